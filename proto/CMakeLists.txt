@@ -1,0 +1,31 @@
+# Debian's gRPCConfig.cmake needs plugins for other languages; pkg-config does not.
+pkg_check_modules(GRPC REQUIRED IMPORTED_TARGET GLOBAL grpc++>=1.51)
+find_package(Protobuf 3.15 REQUIRED)
+find_program(GRPC_CPP_PLUGIN grpc_cpp_plugin REQUIRED)
+
+set(generated ${CMAKE_CURRENT_BINARY_DIR}/sketchd/v1)
+set(outputs ${generated}/service.grpc.pb.cc ${generated}/service.grpc.pb.h)
+foreach(name rows model stream service state)
+  list(APPEND protos ${CMAKE_CURRENT_SOURCE_DIR}/sketchd/v1/${name}.proto)
+  list(APPEND outputs ${generated}/${name}.pb.cc ${generated}/${name}.pb.h)
+endforeach()
+
+add_custom_command(
+  OUTPUT ${outputs}
+  COMMAND protobuf::protoc -I ${CMAKE_CURRENT_SOURCE_DIR} --cpp_out=. ${protos}
+  COMMAND protobuf::protoc -I ${CMAKE_CURRENT_SOURCE_DIR} --grpc_out=.
+          --plugin=protoc-gen-grpc=${GRPC_CPP_PLUGIN}
+          ${CMAKE_CURRENT_SOURCE_DIR}/sketchd/v1/service.proto
+  DEPENDS ${protos}
+  COMMENT "Generating the API's C++ code")
+
+add_custom_target(sketchd_proto_sources DEPENDS ${outputs})
+
+add_library(sketchd_proto STATIC ${outputs})
+add_dependencies(sketchd_proto sketchd_proto_sources)
+target_include_directories(sketchd_proto SYSTEM PUBLIC ${CMAKE_CURRENT_BINARY_DIR})
+target_link_libraries(sketchd_proto PUBLIC PkgConfig::GRPC protobuf::libprotobuf
+                                           absl::status absl::statusor absl::strings)
+target_compile_options(sketchd_proto PRIVATE -w)
+# Generated files reuse their local names.
+set_target_properties(sketchd_proto PROPERTIES UNITY_BUILD OFF)

@@ -1,0 +1,33 @@
+// Early returns for absl::Status, shared by the server and the client. No
+// public header includes this one.
+
+#ifndef SKETCHD_PROTO_STATUS_MACROS_H_
+#define SKETCHD_PROTO_STATUS_MACROS_H_
+
+#include <utility>
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+
+#define RETURN_IF_ERROR(expression)                             \
+  do {                                                          \
+    if (absl::Status failure_ = (expression); !failure_.ok()) { \
+      return failure_;                                          \
+    }                                                           \
+  } while (false)
+
+// Declares or assigns `target` from an absl::StatusOr, or returns its error.
+#define ASSIGN_OR_RETURN(target, expression) \
+  SKETCHD_ASSIGN(SKETCHD_JOIN(result_, __LINE__), target, expression)
+
+// NOLINTBEGIN(bugprone-macro-parentheses): `target` may be a declaration.
+#define SKETCHD_ASSIGN(result, target, expression) \
+  auto result = (expression);                      \
+  if (!result.ok()) return result.status();        \
+  target = *std::move(result)
+// NOLINTEND(bugprone-macro-parentheses)
+
+#define SKETCHD_JOIN(a, b) SKETCHD_JOIN_EXPANDED(a, b)
+#define SKETCHD_JOIN_EXPANDED(a, b) a##b
+
+#endif  // SKETCHD_PROTO_STATUS_MACROS_H_

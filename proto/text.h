@@ -1,0 +1,47 @@
+// How values are spelt in messages for people, by the server and the client.
+
+#ifndef SKETCHD_PROTO_TEXT_H_
+#define SKETCHD_PROTO_TEXT_H_
+
+#include <cmath>
+#include <string>
+#include <string_view>
+
+#include "absl/strings/escaping.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+
+namespace sketchd {
+
+// A user's text in quotes: shortened, and safe in a log or on a terminal.
+inline std::string Quoted(std::string_view text) {
+  constexpr size_t kLongest = 200;
+  size_t size = std::min(text.size(), kLongest);
+  while (size > 0 && size < text.size() && (text[size] & 0xC0) == 0x80) --size;
+  return absl::StrCat("\"", absl::Utf8SafeCHexEscape({text.data(), size}),
+                      size < text.size() ? "...\"" : "\"");
+}
+
+// 1234567 as "1,234,567".
+inline std::string Grouped(uint64_t number) {
+  std::string digits = absl::StrCat(number);
+  for (size_t at = digits.size(); at > 3; at -= 3) digits.insert(at - 3, ",");
+  return digits;
+}
+
+// "1 row", "1,200 rows".
+inline std::string Counted(uint64_t number, const char* noun) {
+  return absl::StrCat(Grouped(number), " ", noun, number == 1 ? "" : "s");
+}
+
+// 1536 as "1.5 KiB".
+inline std::string ByteSize(double bytes) {
+  if (bytes < 1024) return absl::StrFormat("%.0f B", bytes);
+  const int power = std::min(std::ilogb(bytes) / 10, 5);
+  return absl::StrFormat("%.1f %ciB", std::ldexp(bytes, -10 * power),
+                         "KMGTP"[power - 1]);
+}
+
+}  // namespace sketchd
+
+#endif  // SKETCHD_PROTO_TEXT_H_

@@ -1,0 +1,54 @@
+find_package(Eigen3 3.4 REQUIRED NO_MODULE)
+find_package(spdlog REQUIRED)
+find_package(CLI11 REQUIRED)
+find_package(ZLIB REQUIRED)
+pkg_check_modules(BLAS REQUIRED IMPORTED_TARGET GLOBAL openblas lapacke)
+find_library(GRPC_REFLECTION grpc++_reflection REQUIRED)
+
+# One library per folder. Each may use only those above it in this file.
+
+add_library(sketchd_base STATIC
+  base/cpu_quota.cc base/state.cc base/strand.cc base/thread_pool.cc)
+target_link_libraries(sketchd_base PUBLIC absl::status absl::statusor absl::strings
+                                          Threads::Threads)
+
+add_library(sketchd_linalg STATIC
+  linalg/blas.cc linalg/block.cc linalg/directions.cc linalg/eigensolver.cc
+  linalg/gram.cc linalg/loops.cc linalg/matrix.cc linalg/products.cc linalg/tiles.cc)
+target_link_libraries(sketchd_linalg PUBLIC sketchd_base Eigen3::Eigen PkgConfig::BLAS)
+target_compile_definitions(sketchd_linalg PUBLIC EIGEN_USE_BLAS)
+target_compile_options(sketchd_linalg PRIVATE -fopenmp-simd -fno-trapping-math)
+
+add_library(sketchd_sketch STATIC
+  sketch/basis.cc sketch/column_projection.cc sketch/column_sample.cc
+  sketch/exact_covariance.cc sketch/factory.cc sketch/frequent_directions.cc
+  sketch/projector.cc sketch/random_projectors.cc sketch/reservoirs.cc
+  sketch/row_projection.cc sketch/row_sample.cc sketch/spec.cc sketch/stack_basis.cc)
+target_link_libraries(sketchd_sketch PUBLIC sketchd_linalg)
+# Random matrices must come out the same with and without fused multiply-adds.
+target_compile_options(sketchd_sketch PRIVATE -ffp-contract=off)
+
+add_library(sketchd_model STATIC model/diagnostics.cc model/facts.cc model/model.cc)
+target_link_libraries(sketchd_model PUBLIC sketchd_sketch)
+
+add_library(sketchd_detect STATIC
+  detect/block_builder.cc detect/column_moments.cc detect/learner.cc
+  detect/online_scorer.cc detect/survey.cc)
+target_link_libraries(sketchd_detect PUBLIC sketchd_model)
+
+add_library(sketchd_store STATIC store/export_format.cc)
+target_link_libraries(sketchd_store PUBLIC sketchd_base sketchd_proto absl::str_format
+                                    PRIVATE ZLIB::ZLIB)
+
+add_library(sketchd_stream STATIC
+  stream/column_names.cc stream/config.cc stream/producers.cc stream/published_model.cc
+  stream/registry.cc stream/rows_decoder.cc stream/stream.cc stream/stream_state.cc
+  stream/stream_state_saving.cc stream/subscription.cc)
+target_link_libraries(sketchd_stream PUBLIC sketchd_detect sketchd_store spdlog::spdlog)
+
+add_library(sketchd_rpc STATIC rpc/call.cc rpc/handlers.cc rpc/server.cc)
+target_link_libraries(sketchd_rpc PUBLIC sketchd_stream PRIVATE ${GRPC_REFLECTION})
+
+add_executable(sketchd main.cc)
+target_link_libraries(sketchd PRIVATE sketchd_rpc CLI11::CLI11)
+target_compile_definitions(sketchd PRIVATE SKETCHD_VERSION="${PROJECT_VERSION}")

@@ -1,0 +1,197 @@
+#include "server/detect/block_builder.h"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <utility>
+
+#include "proto/status_macros.h"
+#include "server/linalg/loops.h"
+
+namespace sketchd::server {
+namespace {
+
+// A row is held sparse if it is this wide and at most one value in so many is
+// not zero. Beyond that, dense products are faster.
+constexpr Index kNarrowestSparse = 256;
+constexpr Index kSparsity = 8;
+
+// A block ends early rather than let the weights within it spread further.
+constexpr double kHeaviestRow = 256;
+
+// The scale of a column that has not varied, as a share of its value.
+constexpr double kConstantColumnScale = 0.01;
+
+}  // namespace
+
+BlockBuilder::BlockBuilder(const LearnerOptions& options)
+    : options_(options),
+      limits_(BlockLimitsFor(options.sketch)),
+      growth_(options.half_life_rows ? std::exp2(1 / *options.half_life_rows)
+                                     : 1),
+      block_(options.sketch.precision, limits_.dense_rows,
+             options.sketch.width) {
+  if (options.centered()) moments_.emplace(options.sketch.width);
+}
+
+void BlockBuilder::Add(const RowBatch& batch, Index row) {
+  sealed_moments_.reset();
+  newest_weight_ *= growth_;
+  total_weight_ += newest_weight_;
+  batch.VisitRow(row, [this](const auto& view) { AddRow(view); });
+}
+
+template <typename T>
+void BlockBuilder::AddRow(const RowView<T>& row) {
+  const Index width = block_.width();
+  const bool sparse =
+      width >= kNarrowestSparse &&
+      !HasMoreNonZeros(row.values, width / kSparsity) &&
+      (!moments_ ||
+       CountUnusual(row.values, std::numeric_limits<double>::max()) == 0);
+  if (sparse) {
+    for (Index i = 0; i < row.size(); ++i) {
+      const double value = row.values[i];
+      if (value == 0 || std::isnan(value)) continue;
+      waiting_.Add(row.column(i), value);
+      if (!moments_) energy_ += newest_weight_ * value * value;
+    }
+    waiting_.EndRow(std::sqrt(newest_weight_));
+  } else if (row.sparse) {
+    std::vector<T> expanded(width);
+    for (Index i = 0; i < row.size(); ++i)
+      expanded[row.column(i)] = row.values[i];
+    AddDense<T>(expanded);
+  } else {
+    AddDense(row.values);
+  }
+}
+
+template <typename T>
+void BlockBuilder::AddDense(std::span<const T> values) {
+  WithScalar(block_.precision(), [&]<typename U>(U) {
+    U* out = block_.dense.Append<U>();
+    if (moments_) {
+      moments_->AddDense(values, newest_weight_, out);
+    } else {
+      energy_ += CopyRow(values, std::sqrt(newest_weight_), out);
+    }
+  });
+}
+
+bool BlockBuilder::full() const {
+  return block_.dense.full() || waiting_.rows() >= limits_.sparse_rows ||
+         waiting_.size() >= limits_.sparse_values ||
+         newest_weight_ >= kHeaviestRow;
+}
+
+const Block& BlockBuilder::Seal() {
+  if (waiting_.rows() == 0) return block_;
+  if (moments_) {
+    sealed_moments_ = moments_;
+    block_.sparse = sealed_moments_->AddSparse(waiting_);
+    return block_;
+  }
+  for (Index i = block_.sparse.rows(); i < waiting_.rows(); ++i) {
+    const double gain = waiting_.gains[i];
+    waiting_.ForEach(
+        i, [&](Index j, double value) { block_.sparse.Add(j, gain * value); });
+    block_.sparse.EndRow(gain);
+  }
+  return block_;
+}
+
+double BlockBuilder::Clear() {
+  if (sealed_moments_) moments_ = std::exchange(sealed_moments_, std::nullopt);
+  block_.dense.Clear();
+  block_.sparse = {};
+  waiting_ = {};
+  const double factor = 1 / std::exchange(newest_weight_, 1);
+  total_weight_ *= factor;
+  Fade(std::span(&energy_, 1), factor, kSmallestEnergy);
+  if (moments_) {
+    moments_->Rebase();
+    if (factor != 1) moments_->Decay(factor);
+  }
+  return factor;
+}
+
+Block BlockBuilder::Merge(const BlockBuilder& other) {
+  total_weight_ += other.total_weight_;
+  energy_ += other.energy_;
+  Block between(block_.precision(), 1, block_.width());
+  if (moments_) {
+    const std::vector<double> row = moments_->Merge(*other.moments_);
+    WithScalar(between.precision(), [&]<typename U>(U) {
+      CopyRow<double, U>(row, 1, between.dense.Append<U>());
+    });
+  }
+  return between;
+}
+
+std::vector<double> BlockBuilder::LearningWeights() const {
+  if (options_.preprocess != Preprocess::kStandardize) return {};
+  const ColumnMoments& all = moments();
+  const double smallest = SmallestValue(block_.precision());
+  std::vector<double> weights(all.width());
+  for (Index j = 0; j < all.width(); ++j) {
+    const double deviation = std::sqrt(all.Variance(j));
+    weights[j] = deviation > smallest ? 1 / deviation : 0;
+  }
+  return weights;
+}
+
+Normalization BlockBuilder::ScoringNormalization() const {
+  if (!moments_) return {};
+  const ColumnMoments& all = moments();
+  Normalization normalization{std::vector<double>(all.width()),
+                              LearningWeights()};
+  for (Index j = 0; j < all.width(); ++j) {
+    normalization.mean[j] = all.Mean(j);
+    if (normalization.WeightOf(j) > 0) continue;
+    const double scale = kConstantColumnScale * std::abs(all.Mean(j));
+    normalization.weight[j] =
+        scale > SmallestValue(block_.precision()) ? 1 / scale : 1;
+  }
+  return normalization;
+}
+
+Metric BlockBuilder::MetricFor(std::span<const double> weights) const {
+  Metric metric{weights, energy_};
+  if (!moments_) return metric;
+  const ColumnMoments& all = moments();
+  for (Index j = 0; j < all.width(); ++j) {
+    metric.energy += all.Scatter(j) * metric.weight(j) * metric.weight(j);
+  }
+  return metric;
+}
+
+Index BlockBuilder::bytes() const {
+  return block_.dense.bytes() + waiting_.bytes() +
+         (moments_ ? moments_->bytes() : 0);
+}
+
+void BlockBuilder::Save(const StateWriter& writer) const {
+  writer.WriteNumber("newest_weight", newest_weight_);
+  writer.WriteNumber("total_weight", total_weight_);
+  writer.WriteNumber("energy", energy_);
+  block_.dense.Save(writer.Section("dense"));
+  waiting_.Save(writer.Section("sparse"));
+  if (moments_) moments_->Save(writer.Section("columns"));
+}
+
+absl::Status BlockBuilder::Load(const StateReader& reader) {
+  ASSIGN_OR_RETURN(newest_weight_, reader.ReadNumber("newest_weight"));
+  if (newest_weight_ < 1 || newest_weight_ >= kHeaviestRow) {
+    return reader.Damaged("newest_weight", "is out of range");
+  }
+  ASSIGN_OR_RETURN(total_weight_, reader.ReadNumber("total_weight"));
+  ASSIGN_OR_RETURN(energy_, reader.ReadNumber("energy"));
+  RETURN_IF_ERROR(block_.dense.Load(reader.Section("dense")));
+  RETURN_IF_ERROR(waiting_.Load(reader.Section("sparse"),
+                                limits_.sparse_rows - 1, block_.width()));
+  return moments_ ? moments_->Load(reader.Section("columns"))
+                  : absl::OkStatus();
+}
+
+}  // namespace sketchd::server

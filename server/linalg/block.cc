@@ -1,0 +1,88 @@
+#include "server/linalg/block.h"
+
+#include <algorithm>
+
+#include "proto/status_macros.h"
+
+namespace sketchd::server {
+
+Index DenseRows::bytes() const {
+  const bool allocated = !std::holds_alternative<std::monostate>(values_);
+  return allocated ? capacity_ * width_ * BytesPerValue(precision_) : 0;
+}
+
+void DenseRows::Save(const StateWriter& writer) const {
+  writer.WriteInteger("rows", rows_);
+  WithScalar(precision_, [&]<typename T>(T) {
+    const T* first = As<T>().data();
+    writer.WriteArray("values", std::vector<T>(first, first + rows_ * width_));
+  });
+}
+
+absl::Status DenseRows::Load(const StateReader& reader) {
+  ASSIGN_OR_RETURN(const Index rows, reader.ReadInteger("rows", capacity_ - 1));
+  return WithScalar(precision_, [&]<typename T>(T) -> absl::Status {
+    ASSIGN_OR_RETURN(const auto values,
+                     reader.ReadArray<T>("values", rows * width_));
+    for (Index i = 0; i < rows; ++i) {
+      std::copy_n(&values[i * width_], width_, Append<T>());
+    }
+    return absl::OkStatus();
+  });
+}
+
+Index SparseRows::bytes() const {
+  return 12 * size() + 16 * rows() + 8 * std::ssize(offset);
+}
+
+void SparseRows::Save(const StateWriter& writer) const {
+  writer.WriteArray("gains", gains);
+  writer.WriteArray<uint64_t>("starts", {starts.begin(), starts.end()});
+  writer.WriteArray<uint64_t>("columns", {columns.begin(), columns.end()});
+  writer.WriteArray("values", values);
+}
+
+absl::Status SparseRows::Load(const StateReader& reader, Index most_rows,
+                              Index width) {
+  ASSIGN_OR_RETURN(const auto saved_gains,
+                   reader.ReadUpTo<double>("gains", most_rows));
+  ASSIGN_OR_RETURN(
+      const auto saved_starts,
+      reader.ReadArray<uint64_t>("starts", saved_gains.size() + 1));
+  if (saved_starts[0] != 0 ||
+      !std::is_sorted(saved_starts.begin(), saved_starts.end())) {
+    return reader.Damaged("starts", "is out of order");
+  }
+  ASSIGN_OR_RETURN(const auto saved_columns,
+                   reader.ReadArray<uint64_t>("columns", saved_starts.back()));
+  ASSIGN_OR_RETURN(const auto saved_values,
+                   reader.ReadArray<double>("values", saved_starts.back()));
+  for (size_t i = 0; i < saved_gains.size(); ++i) {
+    if (saved_gains[i] < 1) return reader.Damaged("gains", "is out of range");
+    for (uint64_t at = saved_starts[i]; at < saved_starts[i + 1]; ++at) {
+      if (saved_columns[at] >= static_cast<uint64_t>(width) ||
+          (at > saved_starts[i] &&
+           saved_columns[at] <= saved_columns[at - 1])) {
+        return reader.Damaged("columns", "is out of range or out of order");
+      }
+      Add(static_cast<Index>(saved_columns[at]), saved_values[at]);
+    }
+    EndRow(saved_gains[i]);
+  }
+  return absl::OkStatus();
+}
+
+Vector Block::Row(Index i) const {
+  if (i < dense.rows()) {
+    return WithScalar(precision(), [&]<typename T>(T) -> Vector {
+      return dense.As<T>().row(i).transpose().template cast<double>();
+    });
+  }
+  i -= dense.rows();
+  Vector row = Vector::Zero(width());
+  if (!sparse.offset.empty()) row = -sparse.gains[i] * AsVector(sparse.offset);
+  sparse.ForEach(i, [&](Index column, double value) { row[column] += value; });
+  return row;
+}
+
+}  // namespace sketchd::server

@@ -1,0 +1,61 @@
+#include "server/linalg/directions.h"
+
+#include <algorithm>
+#include <utility>
+#include <vector>
+
+#include "proto/status_macros.h"
+
+namespace sketchd::server {
+
+Directions::Directions(Precision precision, Index count, Index width) {
+  WithScalar(precision, [&]<typename T>(T) {
+    values_.emplace<ColumnMajor<T>>().setZero(count, width);
+  });
+}
+
+Directions::Directions(Matrix values)
+    : values_(std::in_place_type<Matrix>, std::move(values)) {}
+
+Vector Directions::Get(Index i) const {
+  return WithScalar(precision(), [&]<typename T>(T) -> Vector {
+    return As<T>().row(i).transpose().template cast<double>();
+  });
+}
+
+void Directions::Set(Index i, const Vector& values) {
+  WithScalar(precision(), [&]<typename T>(T) {
+    As<T>().row(i) = values.transpose().cast<T>();
+  });
+}
+
+void Directions::Scale(double factor) {
+  WithScalar(precision(), [&]<typename T>(T) {
+    Fade(Entries(As<T>()), factor, 1e-6 * SmallestValue(precision()));
+  });
+}
+
+void Directions::Save(const StateWriter& writer) const {
+  writer.WriteInteger("count", count());
+  WithScalar(precision(), [&]<typename T>(T) {
+    const auto entries = Entries(As<T>());
+    writer.WriteArray("values", std::vector<T>(entries.begin(), entries.end()));
+  });
+}
+
+absl::StatusOr<Directions> Directions::Load(const StateReader& reader,
+                                            Precision precision, Index fewest,
+                                            Index most, Index width) {
+  ASSIGN_OR_RETURN(const Index count, reader.ReadInteger("count", most));
+  if (count < fewest) return reader.Damaged("count", "is out of range");
+  return WithScalar(
+      precision, [&]<typename T>(T) -> absl::StatusOr<Directions> {
+        ASSIGN_OR_RETURN(const auto values,
+                         reader.ReadArray<T>("values", count * width));
+        Directions directions(precision, count, width);
+        std::copy(values.begin(), values.end(), directions.As<T>().data());
+        return directions;
+      });
+}
+
+}  // namespace sketchd::server

@@ -1,0 +1,88 @@
+#include "server/linalg/eigensolver.h"
+
+#include <lapacke.h>
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <utility>
+
+namespace sketchd::server {
+namespace {
+
+// The relative error of a factorisation of this size, with room to spare.
+double SolverError(Index size) {
+  return (64 + static_cast<double>(size)) *
+         std::numeric_limits<double>::epsilon();
+}
+
+Index CountAbove(const Vector& values, double share) {
+  if (values.size() == 0) return 0;
+  return (values.array() > std::max(share * values[0], kSmallestEnergy))
+      .count();
+}
+
+// The matrix holds no information: it is all that a failed solver can say.
+Eigensystem NoDirections(Index size) {
+  return {Vector::Zero(size), Matrix::Identity(size, size), 0};
+}
+
+// Takes a square root of the matrix with its columns at equal scale, where
+// rounding is harmless, then restores the scales and takes the SVD of the root.
+// One-sided Jacobi is the SVD whose accuracy those scales do not spoil.
+Eigensystem SolveThroughRoot(const Matrix& scatter) {
+  const Index size = scatter.rows();
+  const Vector scales = scatter.diagonal().cwiseMax(0).cwiseSqrt();
+  const Vector weights = (scales.array() > 0).select(scales.cwiseInverse(), 0);
+  const Eigensystem even =
+      SolveSymmetric(weights.asDiagonal() * scatter * weights.asDiagonal());
+  const Index rank = even.usable;
+  if (rank == 0) return NoDirections(size);
+  Matrix root = scales.asDiagonal() * even.vectors.leftCols(rank) *
+                even.values.head(rank).cwiseSqrt().asDiagonal();
+
+  Eigensystem system = NoDirections(size);
+  Eigen::Matrix<double, 7, 1> scaling;
+  Eigen::Matrix<lapack_int, 3, 1> counts;
+  const auto m = static_cast<lapack_int>(size);
+  if (LAPACKE_dgejsv(LAPACK_COL_MAJOR, 'F', 'F', 'N', 'N', 'N', 'N', m,
+                     static_cast<lapack_int>(rank), root.data(), m,
+                     system.values.data(), system.vectors.data(), m, nullptr, 1,
+                     scaling.data(), counts.data()) != 0) {
+    return SolveSymmetric(scatter);
+  }
+  system.values = (system.values * (scaling[0] / scaling[1])).cwiseAbs2();
+  system.usable = CountAbove(system.values, std::pow(SolverError(size), 2));
+  return system;
+}
+
+}  // namespace
+
+Eigensystem SolveSymmetric(Matrix matrix, double noise) {
+  const Index size = matrix.rows();
+  const auto n = static_cast<lapack_int>(size);
+  Vector values(size);
+  if (size == 0 ||
+      LAPACKE_dsyevd(LAPACK_COL_MAJOR, 'V', 'L', n, matrix.data(), n,
+                     values.data()) != 0 ||
+      !values.allFinite()) {
+    return NoDirections(size);
+  }
+  values = values.reverse().cwiseMax(0).eval();
+  matrix.rowwise().reverseInPlace();
+  const Index usable = CountAbove(values, std::max(noise, SolverError(size)));
+  return {std::move(values), std::move(matrix), usable};
+}
+
+Eigensystem SolveScatter(Matrix scatter) {
+  constexpr double kWideSpread = 1e8;
+  constexpr Index kLargestForJacobi = 1024;
+  const double largest = scatter.diagonal().maxCoeff();
+  const auto diagonal = scatter.diagonal().array();
+  const bool uneven = (diagonal > 0 && diagonal * kWideSpread < largest).any();
+  return uneven && scatter.rows() <= kLargestForJacobi
+             ? SolveThroughRoot(scatter)
+             : SolveSymmetric(std::move(scatter));
+}
+
+}  // namespace sketchd::server

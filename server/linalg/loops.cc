@@ -1,0 +1,164 @@
+#include "server/linalg/loops.h"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+// Clang cannot clone templates, and the resolver that picks a clone would run
+// before ThreadSanitizer is ready.
+#if defined(__x86_64__) && !defined(__clang__) && !defined(__SANITIZE_THREAD__)
+#define SKETCHD_CLONED \
+  __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
+#else
+#define SKETCHD_CLONED
+#endif
+
+namespace sketchd::server {
+namespace {
+
+// GCC ignores the attribute on a template that was first declared without it,
+// so the loops are local and the public functions forward to them.
+
+template <typename T>
+SKETCHD_CLONED int CountOutside(const T* x, int size, T limit) {
+  int count = 0;
+#pragma omp simd reduction(+ : count)
+  for (int i = 0; i < size; ++i) count += std::abs(x[i]) <= limit ? 0 : 1;
+  return count;
+}
+
+template <typename T, typename U>
+SKETCHD_CLONED double CopyLoop(const T* x, Index size, double gain, U* out) {
+  double energy = 0;
+#pragma omp simd reduction(+ : energy)
+  for (Index i = 0; i < size; ++i) {
+    const double value = std::isnan(x[i]) ? 0.0 : gain * x[i];
+    out[i] = static_cast<U>(value);
+    energy += value * value;
+  }
+  return energy;
+}
+
+template <bool kWeighted, typename T, typename U>
+SKETCHD_CLONED double NormalizeLoop(const T* x, Index size, const double* mean,
+                                    const double* weight, double limit,
+                                    U* out) {
+  double energy = 0;
+#pragma omp simd reduction(+ : energy)
+  for (Index i = 0; i < size; ++i) {
+    double value = x[i] - mean[i];
+    if constexpr (kWeighted) value *= weight[i];
+    value = std::isnan(value) ? 0.0 : value;
+    value = value > limit ? limit : value;
+    value = value < -limit ? -limit : value;
+    out[i] = static_cast<U>(value);
+    energy += value * value;
+  }
+  return energy;
+}
+
+template <typename T, typename U>
+SKETCHD_CLONED void CenterLoop(const T* x, Index size, const double* origin,
+                               double step, double gain, double* shift,
+                               double* scatter, U* out) {
+#pragma omp simd
+  for (Index i = 0; i < size; ++i) {
+    const double delta = (x[i] - origin[i]) - shift[i];
+    const double value = gain * delta;
+    shift[i] += step * delta;
+    scatter[i] += value * value;
+    out[i] = static_cast<U>(value);
+  }
+}
+
+template <typename T, typename U>
+SKETCHD_CLONED void AddLoop(const T* x, Index size, U factor, U* sum) {
+#pragma omp simd
+  for (Index i = 0; i < size; ++i) sum[i] += factor * static_cast<U>(x[i]);
+}
+
+template <typename T>
+SKETCHD_CLONED double DotLoop(const T* x, Index size, const double* y) {
+  double sum = 0;
+#pragma omp simd reduction(+ : sum)
+  for (Index i = 0; i < size; ++i) sum += x[i] * y[i];
+  return sum;
+}
+
+// Counts in pieces, to stop soon after the count has passed `enough`.
+template <typename T>
+Index CountOutside(std::span<const T> values, T limit, Index enough) {
+  constexpr Index kPiece = 1024;
+  Index count = 0;
+  for (Index i = 0; i < std::ssize(values) && count <= enough; i += kPiece) {
+    const auto size =
+        static_cast<int>(std::min(kPiece, std::ssize(values) - i));
+    count += CountOutside(&values[i], size, limit);
+  }
+  return count;
+}
+
+}  // namespace
+
+template <typename T>
+Index CountUnusual(std::span<const T> values, double limit) {
+  const double capped = std::min<double>(limit, std::numeric_limits<T>::max());
+  return CountOutside(values, static_cast<T>(capped), std::ssize(values));
+}
+
+template <typename T>
+bool HasMoreNonZeros(std::span<const T> values, Index most) {
+  return CountOutside(values, T{0}, most) > most;
+}
+
+template <typename T, typename U>
+double CopyRow(std::span<const T> x, double gain, U* out) {
+  return CopyLoop(x.data(), std::ssize(x), gain, out);
+}
+
+template <typename T, typename U>
+double NormalizeRow(std::span<const T> x, const double* mean,
+                    const double* weight, double limit, U* out) {
+  const Index size = std::ssize(x);
+  if (mean == nullptr) return CopyLoop(x.data(), size, 1.0, out);
+  return weight == nullptr
+             ? NormalizeLoop<false>(x.data(), size, mean, weight, limit, out)
+             : NormalizeLoop<true>(x.data(), size, mean, weight, limit, out);
+}
+
+template <typename T, typename U>
+void CenterRow(std::span<const T> x, const double* origin, double step,
+               double gain, double* shift, double* scatter, U* out) {
+  CenterLoop(x.data(), std::ssize(x), origin, step, gain, shift, scatter, out);
+}
+
+template <typename T, typename U>
+void AddScaled(std::span<const T> x, U factor, U* sum) {
+  AddLoop(x.data(), std::ssize(x), factor, sum);
+}
+
+template <typename T>
+double Dot(std::span<const T> x, const double* y) {
+  return DotLoop(x.data(), std::ssize(x), y);
+}
+
+// NOLINTBEGIN(bugprone-macro-parentheses): the arguments are types.
+#define SKETCHD_INSTANTIATE_PAIR(T, U)                                       \
+  template double CopyRow(std::span<const T>, double, U*);                   \
+  template double NormalizeRow(std::span<const T>, const double*,            \
+                               const double*, double, U*);                   \
+  template void CenterRow(std::span<const T>, const double*, double, double, \
+                          double*, double*, U*);                             \
+  template void AddScaled(std::span<const T>, U, U*)
+#define SKETCHD_INSTANTIATE(T)                              \
+  template Index CountUnusual(std::span<const T>, double);  \
+  template bool HasMoreNonZeros(std::span<const T>, Index); \
+  template double Dot(std::span<const T>, const double*);   \
+  SKETCHD_INSTANTIATE_PAIR(T, float);                       \
+  SKETCHD_INSTANTIATE_PAIR(T, double)
+// NOLINTEND(bugprone-macro-parentheses)
+
+SKETCHD_INSTANTIATE(float);
+SKETCHD_INSTANTIATE(double);
+
+}  // namespace sketchd::server

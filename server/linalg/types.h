@@ -1,0 +1,37 @@
+#ifndef SKETCHD_SERVER_LINALG_TYPES_H_
+#define SKETCHD_SERVER_LINALG_TYPES_H_
+
+#include <cstddef>
+
+namespace sketchd::server {
+
+// Counts and positions of rows and columns; the same type as Eigen::Index.
+using Index = std::ptrdiff_t;
+
+enum class Precision { kFloat32, kFloat64 };
+
+// Calls `body` with a zero of the C++ type that `precision` stands for.
+template <typename Body>
+decltype(auto) WithScalar(Precision precision, Body body) {
+  return precision == Precision::kFloat32 ? body(0.0F) : body(0.0);
+}
+
+constexpr Index BytesPerValue(Precision precision) {
+  return precision == Precision::kFloat32 ? 4 : 8;
+}
+
+// Values are kept within these magnitudes, which leaves room to sum them, and
+// to square them in float64, over any number of rows.
+constexpr double LargestValue(Precision precision) {
+  return precision == Precision::kFloat32 ? 1e30 : 1e100;
+}
+constexpr double SmallestValue(Precision precision) {
+  return 1 / LargestValue(precision);
+}
+
+// A smaller sum of squares counts as zero: dividing by it could overflow.
+inline constexpr double kSmallestEnergy = 1e-280;
+
+}  // namespace sketchd::server
+
+#endif  // SKETCHD_SERVER_LINALG_TYPES_H_

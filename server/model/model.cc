@@ -1,0 +1,235 @@
+#include "server/model/model.h"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <utility>
+
+#include "server/linalg/loops.h"
+#include "server/sketch/basis.h"
+
+namespace sketchd::server {
+namespace {
+
+// Enough dense rows to make a product efficient, in a bounded space.
+Index DenseRowsAtOnce(const ModelFacts& facts) {
+  const Index row_bytes = facts.width * BytesPerValue(facts.precision);
+  return std::clamp<Index>((Index{32} << 20) / row_bytes, 1, 128);
+}
+
+std::span<const double> ColumnSpan(const Matrix& matrix, Index j) {
+  return {matrix.data() + j * matrix.rows(),
+          static_cast<size_t>(matrix.rows())};
+}
+
+const double* OrNull(const std::vector<double>& values) {
+  return values.empty() ? nullptr : values.data();
+}
+
+// Appends a preprocessed row to `out`, and returns its squared length.
+template <typename T>
+double AppendNormalized(const RowView<T>& row,
+                        const Normalization& normalization, DenseRows& out) {
+  std::vector<T> expanded;
+  if (row.sparse) {
+    expanded.resize(out.width());
+    for (Index i = 0; i < row.size(); ++i)
+      expanded[row.column(i)] = row.values[i];
+  }
+  return WithScalar(out.precision(), [&]<typename U>(U) {
+    return NormalizeRow<T, U>(row.sparse ? expanded : row.values,
+                              OrNull(normalization.mean),
+                              OrNull(normalization.weight),
+                              LargestValue(out.precision()), out.Append<U>());
+  });
+}
+
+// Appends the preprocessed row minus the preprocessed row of zeros, and returns
+// the difference between their squared lengths.
+template <typename T>
+double AppendDifference(const RowView<T>& row,
+                        const Normalization& normalization, double limit,
+                        SparseRows& out) {
+  double energy = 0;
+  for (Index i = 0; i < row.size(); ++i) {
+    const Index j = row.column(i);
+    const double weight = normalization.WeightOf(j);
+    const double mean = normalization.MeanOf(j) * weight;
+    const double value =
+        std::isnan(row.values[i])
+            ? mean
+            : std::clamp(row.values[i] * weight, -limit, limit);
+    out.Add(j, value);
+    energy += value * (value - 2 * mean);
+  }
+  out.EndRow();
+  return energy;
+}
+
+double Finite(double score) {
+  return score < std::numeric_limits<double>::max()
+             ? score
+             : std::numeric_limits<double>::max();
+}
+
+}  // namespace
+
+Model::Model(ModelFacts facts, Normalization normalization,
+             std::shared_ptr<const Basis> basis)
+    : facts_(std::move(facts)),
+      normalization_(std::move(normalization)),
+      basis_(std::move(basis)) {}
+
+Index Model::directions() const { return basis_->size(); }
+
+DistanceFormula Model::distance_formula() const {
+  return basis_->distance_formula();
+}
+
+Index Model::bytes() const {
+  return basis_->bytes() +
+         8 * (std::ssize(facts_.spectrum) + std::ssize(normalization_.mean) +
+              std::ssize(normalization_.weight));
+}
+
+void Model::Score(const RowBatch& rows, std::span<Scores> scores,
+                  ThreadPool& pool) const {
+  const Index step = rows.sparse() ? 128 : DenseRowsAtOnce(facts_);
+  const Index pieces = (rows.rows() + step - 1) / step;
+  pool.ParallelFor(pieces, [&](Index piece) {
+    const Index first = piece * rows.rows() / pieces;
+    const Index count = (piece + 1) * rows.rows() / pieces - first;
+    const auto score = rows.sparse() ? &Model::ScoreSparse : &Model::ScoreDense;
+    (this->*score)(rows.Slice(first, count), scores.subspan(first, count),
+                   pool);
+  });
+}
+
+void Model::ScoreDense(const RowBatch& rows, std::span<Scores> scores,
+                       ThreadPool& pool) const {
+  Block block(facts_.precision, rows.rows(), facts_.width);
+  Vector energies(rows.rows());
+  for (Index i = 0; i < rows.rows(); ++i) {
+    energies[i] = rows.VisitRow(i, [&](const auto& row) {
+      return AppendNormalized(row, normalization_, block.dense);
+    });
+  }
+  const Matrix coordinates = basis_->Coordinates(block, pool);
+  Vector residuals;
+  for (Index i = 0; i < rows.rows(); ++i) {
+    double distance = DistanceOf(ColumnSpan(coordinates, i), energies[i]);
+    if (Cancels(distance, energies[i])) {
+      if (residuals.size() == 0) {
+        residuals = basis_->Residuals(block.dense,
+                                      coordinates.topRows(facts_.rank), pool);
+      }
+      distance = residuals[i];
+    }
+    scores[i] = ScoresOf(ColumnSpan(coordinates, i), distance);
+  }
+}
+
+void Model::ScoreSparse(const RowBatch& rows, std::span<Scores> scores,
+                        ThreadPool& pool) const {
+  const ZeroRow& zero = zero_row();
+  Block block(facts_.precision, 0, facts_.width);
+  Vector energies(rows.rows());
+  for (Index i = 0; i < rows.rows(); ++i) {
+    energies[i] = zero.energy + rows.VisitRow(i, [&](const auto& row) {
+      return AppendDifference(row, normalization_,
+                              LargestValue(facts_.precision), block.sparse);
+    });
+  }
+  Matrix coordinates = basis_->Coordinates(block, pool);
+  coordinates.colwise() += AsVector(zero.coordinates);
+  for (Index i = 0; i < rows.rows(); ++i) {
+    const double distance = DistanceOf(ColumnSpan(coordinates, i), energies[i]);
+    // A row that is far nearer to the mean than to zero is lost in the detour.
+    constexpr double kNearMean = 1e-6;
+    if (Cancels(distance, energies[i]) ||
+        energies[i] < kNearMean * zero.energy) {
+      ScoreDense(rows.Slice(i, 1), scores.subspan(i, 1), pool);
+    } else {
+      scores[i] = ScoresOf(ColumnSpan(coordinates, i), distance);
+    }
+  }
+}
+
+const Model::ZeroRow& Model::zero_row() const {
+  std::call_once(zero_row_once_, [this] {
+    zero_row_.coordinates.resize(directions());
+    if (normalization_.mean.empty()) return;
+    Block block(facts_.precision, 0, facts_.width);
+    for (Index j = 0; j < facts_.width; ++j) {
+      const double value = -normalization_.mean[j] * normalization_.WeightOf(j);
+      if (value != 0) block.sparse.Add(j, value);
+      zero_row_.energy += value * value;
+    }
+    block.sparse.EndRow();
+    const Matrix coordinates = basis_->Coordinates(block, ThreadPool::Inline());
+    std::copy_n(coordinates.data(), directions(),
+                zero_row_.coordinates.begin());
+  });
+  return zero_row_;
+}
+
+double Model::DistanceOf(std::span<const double> coordinates,
+                         double energy) const {
+  if (distance_formula() == DistanceFormula::kTail) {
+    return AsVector(coordinates.subspan(facts_.rank)).squaredNorm();
+  }
+  return std::max(
+      0.0, energy - AsVector(coordinates.first(facts_.rank)).squaredNorm());
+}
+
+// Whether a distance found by subtraction has too few digits left.
+bool Model::Cancels(double distance, double energy) const {
+  const double share = facts_.precision == Precision::kFloat32 ? 1e-2 : 1e-4;
+  return distance_formula() == DistanceFormula::kResidual && facts_.rank > 0 &&
+         distance < share * energy;
+}
+
+Scores Model::ScoresOf(std::span<const double> coordinates,
+                       double distance) const {
+  double top = 0;
+  double lower = 0;
+  double ridge = 0;
+  double outside = distance;
+  for (Index j = 0; j < std::ssize(facts_.spectrum); ++j) {
+    const double energy = coordinates[j] * coordinates[j];
+    (j < facts_.rank ? top : lower) += energy / facts_.spectrum[j];
+    ridge += energy / (facts_.spectrum[j] + facts_.ridge_lambda);
+    if (j >= facts_.rank) outside -= energy;
+  }
+  // The difference is mere rounding if the directions leave nothing out, and a
+  // small lambda would magnify it.
+  if (distance_formula() == DistanceFormula::kTail ||
+      (distance_formula() == DistanceFormula::kResidual &&
+       directions() == facts_.width)) {
+    outside =
+        AsVector(coordinates.subspan(facts_.spectrum.size())).squaredNorm();
+  }
+  ridge += std::max(0.0, outside) / facts_.ridge_lambda;
+  Scores scores{Finite(top), Finite(distance), Finite(ridge)};
+  if (facts_.whole_spectrum) scores.full_leverage = Finite(top + lower);
+  return scores;
+}
+
+std::vector<double> Model::BasisColumns(Index first, Index count) const {
+  Block unit_rows(facts_.precision, 0, facts_.width);
+  for (Index j = first; j < first + count; ++j) {
+    unit_rows.sparse.Add(j, 1);
+    unit_rows.sparse.EndRow();
+  }
+  const Matrix entries = basis_->Coordinates(unit_rows, ThreadPool::Inline());
+  return {entries.data(), entries.data() + entries.size()};
+}
+
+void Model::Save(const StateWriter& writer) const {
+  facts_.Save(writer);
+  writer.WriteArray("mean", normalization_.mean);
+  writer.WriteArray("column_weight", normalization_.weight);
+  basis_->Save(writer.Section("basis"));
+}
+
+}  // namespace sketchd::server

@@ -1,0 +1,57 @@
+#include "server/sketch/exact_covariance.h"
+
+#include <utility>
+
+#include "server/linalg/eigensolver.h"
+#include "server/linalg/gram.h"
+
+namespace sketchd::server {
+
+void ExactCovariance::Update(const Block& block, const Metric& /*metric*/,
+                             ThreadPool& pool) {
+  AddScatter(block, scatter_, pool);
+}
+
+void ExactCovariance::Decay(double factor) {
+  Fade(Entries(scatter_), factor, kSmallestEnergy);
+}
+
+Summary ExactCovariance::Summarize(const Block& pending, const Metric& metric,
+                                   ThreadPool& pool) const {
+  Matrix scatter = scatter_;
+  AddScatter(pending, scatter, pool);
+  if (!metric.weights.empty()) {
+    const auto weights = AsVector(metric.weights).array();
+    scatter.array().colwise() *= weights;
+    scatter.array().rowwise() *= weights.transpose();
+  }
+  Eigensystem system = SolveScatter(std::move(scatter));
+  system.vectors.transposeInPlace();
+  return {.spectrum = system.UsableValues(),
+          .basis = std::make_shared<StoredBasis>(
+              Directions(std::move(system.vectors)), DistanceFormula::kTail),
+          .error_bound = 0,
+          .whole = true};
+}
+
+void ExactCovariance::Merge(const Sketch& other, const Metric& /*metric*/,
+                            ThreadPool& /*pool*/) {
+  scatter_ += dynamic_cast<const ExactCovariance&>(other).scatter_;
+}
+
+void ExactCovariance::Save(const StateWriter& writer) const {
+  SaveMatrix(scatter_, "scatter", writer);
+}
+
+absl::Status ExactCovariance::Load(const StateReader& reader) {
+  return LoadMatrix(reader, "scatter", scatter_);
+}
+
+absl::StatusOr<std::shared_ptr<const Basis>> ExactCovariance::LoadBasis(
+    const StateReader& reader) const {
+  const Index width = scatter_.rows();
+  return StoredBasis::Load(reader, Precision::kFloat64, width, width, width,
+                           DistanceFormula::kTail);
+}
+
+}  // namespace sketchd::server

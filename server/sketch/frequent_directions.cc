@@ -1,0 +1,148 @@
+#include "server/sketch/frequent_directions.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "proto/status_macros.h"
+#include "server/linalg/eigensolver.h"
+#include "server/linalg/gram.h"
+#include "server/linalg/products.h"
+
+namespace sketchd::server {
+namespace {
+
+// Rounding makes the kept rows less orthogonal than they are taken to be, so
+// every so many shrinks their products are measured afresh.
+constexpr uint64_t kShrinksBetweenChecks = 64;
+
+Block AsBlock(const Directions& rows) {
+  Block block(rows.precision(), rows.count(), rows.width());
+  WithScalar(rows.precision(), [&]<typename T>(T) {
+    for (Index i = 0; i < rows.count(); ++i) {
+      Eigen::Map<RowMajor<T>>(block.dense.Append<T>(), 1, rows.width()) =
+          rows.As<T>().row(i);
+    }
+  });
+  return block;
+}
+
+}  // namespace
+
+FrequentDirections::FrequentDirections(const SketchSpec& spec)
+    : spec_(spec), kept_(spec.precision, 0, spec.width) {
+  spec_.size = std::min(spec.size, spec.width);
+}
+
+void FrequentDirections::Update(const Block& block, const Metric& metric,
+                                ThreadPool& pool) {
+  if (block.rows() == 0) return;
+  GramOptions options{.precision = spec_.precision};
+  if (metric.weights.empty() && ++shrinks_ % kShrinksBetweenChecks != 0) {
+    options.known = energies_.asDiagonal();
+  }
+  const Eigensystem system =
+      SolveSymmetric(Gram(kept_, block, metric, options, pool));
+
+  const Index count = std::min(spec_.size, system.values.size());
+  const bool loses = count < system.values.size() && count < spec_.width;
+  const double shrink = loses ? system.values[count] : 0;
+  Matrix mix = system.vectors.leftCols(count).transpose();
+  energies_ = system.values.head(count);
+  if (shrink > 0) {
+    const auto weakest =
+        static_cast<Index>(std::ceil(spec_.alpha * static_cast<double>(count)));
+    for (Index i = count - weakest; i < count; ++i) {
+      mix.row(i) *= std::sqrt(1 - shrink / energies_[i]);
+      energies_[i] -= shrink;
+    }
+    RecordShrink(shrink, metric);
+  }
+
+  if (count == kept_.count()) {
+    Combine(mix, kept_, block, {}, pool, kept_);
+  } else {
+    Directions grown(spec_.precision, count, spec_.width);
+    Combine(mix, kept_, block, {}, pool, grown);
+    kept_ = std::move(grown);
+  }
+  glanced_.resize(0, 0);
+}
+
+void FrequentDirections::RecordShrink(double amount, const Metric& metric) {
+  shrunk_.resize(std::max<size_t>(metric.weights.size(), 1));
+  for (Index j = 0; j < std::ssize(shrunk_); ++j) {
+    const double weight = metric.weight(j);
+    if (weight > 0) shrunk_[j] += amount / (weight * weight);
+  }
+}
+
+double FrequentDirections::Certificate(const Metric& metric) const {
+  double bound = 0;
+  for (Index j = 0; j < std::ssize(shrunk_); ++j) {
+    bound = std::max(bound, shrunk_[j] * metric.weight(j) * metric.weight(j));
+  }
+  return bound;
+}
+
+void FrequentDirections::Decay(double factor) {
+  kept_.Scale(std::sqrt(factor));
+  Fade(Entries(energies_), factor, kSmallestEnergy);
+  Fade<double>(shrunk_, factor, kSmallestEnergy);
+  glanced_.resize(0, 0);
+}
+
+Summary FrequentDirections::Summarize(const Block& pending,
+                                      const Metric& metric,
+                                      ThreadPool& pool) const {
+  const StackBasis basis(kept_, pending, metric,
+                         Gram(kept_, pending, metric, {}, pool), spec_.size);
+  return {basis.spectrum(), basis.Store(pool),
+          Certificate(metric) + basis.next_energy()};
+}
+
+Summary FrequentDirections::Glance(const Block& pending, const Metric& metric,
+                                   ThreadPool& pool) {
+  Matrix gram = Gram(kept_, pending, metric, {.known = glanced_}, pool);
+  if (metric.weights.empty()) {  // Scales would outdate it with every row.
+    const Index dense = kept_.count() + pending.dense.rows();
+    glanced_ = gram.topLeftCorner(dense, dense);
+  }
+  const auto basis = std::make_shared<StackBasis>(kept_, pending, metric,
+                                                  std::move(gram), spec_.size);
+  return {basis->spectrum(), basis, Certificate(metric) + basis->next_energy()};
+}
+
+void FrequentDirections::Merge(const Sketch& other, const Metric& metric,
+                               ThreadPool& pool) {
+  const auto& source = dynamic_cast<const FrequentDirections&>(other);
+  shrunk_.resize(std::max(shrunk_.size(), source.shrunk_.size()));
+  for (size_t j = 0; j < source.shrunk_.size(); ++j)
+    shrunk_[j] += source.shrunk_[j];
+  Update(AsBlock(source.kept_), metric, pool);
+}
+
+Index FrequentDirections::bytes() const {
+  return kept_.bytes() + 8 * (energies_.size() + std::ssize(shrunk_));
+}
+
+void FrequentDirections::Save(const StateWriter& writer) const {
+  kept_.Save(writer.Section("rows"));
+  SaveMatrix(energies_, "energies", writer);
+  writer.WriteInteger("shrinks", shrinks_);
+  writer.WriteArray("shrunk", shrunk_);
+}
+
+absl::Status FrequentDirections::Load(const StateReader& reader) {
+  ASSIGN_OR_RETURN(kept_,
+                   Directions::Load(reader.Section("rows"), spec_.precision, 0,
+                                    spec_.size, spec_.width));
+  ASSIGN_OR_RETURN(const auto energies,
+                   reader.ReadArray<double>("energies", kept_.count()));
+  energies_ = AsVector(energies);
+  ASSIGN_OR_RETURN(shrinks_, reader.ReadInteger("shrinks"));
+  ASSIGN_OR_RETURN(shrunk_, reader.ReadUpTo<double>("shrunk", spec_.width));
+  return absl::OkStatus();
+}
+
+}  // namespace sketchd::server

@@ -1,0 +1,79 @@
+#include "server/sketch/spec.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace sketchd::server {
+namespace {
+
+constexpr Index kBytesPerSparseValue = 12;
+
+// As many rows as keep a product efficient, within a few megabytes.
+Index RowsInCache(const SketchSpec& spec) {
+  const Index row_bytes = spec.width * BytesPerValue(spec.precision);
+  return std::clamp<Index>((Index{4} << 20) / row_bytes, 1, 256);
+}
+
+// A shrink of m new rows costs about l^2 d for the kept rows whatever m is, and
+// (l + m)^3 for the eigenproblem. Dense rows add m^2 d, so m = l is near the
+// best; sparse rows add next to nothing, so the other two terms are balanced.
+BlockLimits FrequentDirectionsLimits(const SketchSpec& spec) {
+  const Index size = std::min(spec.size, spec.width);
+  const Index dense_rows = std::max<Index>(size, 16);
+  const auto balanced = static_cast<Index>(
+      std::cbrt(static_cast<double>(size * size * spec.width)));
+  return {dense_rows, std::max(dense_rows, std::min<Index>(balanced, 400)),
+          std::min<Index>(dense_rows * spec.width / 3, 4'000'000)};
+}
+
+}  // namespace
+
+BlockLimits BlockLimitsFor(const SketchSpec& spec) {
+  constexpr Index kSparseRows = 512;
+  constexpr Index kSparseValues = 200'000;
+  switch (spec.kind) {
+    case SketchKind::kFrequentDirections:
+      return FrequentDirectionsLimits(spec);
+    case SketchKind::kExact:
+      return {std::clamp<Index>(spec.width, 32, 256), kSparseRows,
+              kSparseValues};
+    case SketchKind::kColumnProjection:
+      return {std::max(RowsInCache(spec), spec.size / 4), kSparseRows,
+              kSparseValues};
+    case SketchKind::kRowSample:
+    case SketchKind::kRowProjection:
+    case SketchKind::kColumnSample:
+      break;
+  }
+  return {RowsInCache(spec), kSparseRows, kSparseValues};
+}
+
+double EstimateSketchBytes(const SketchSpec& spec) {
+  const auto width = static_cast<double>(spec.width);
+  const auto size = static_cast<double>(spec.size);
+  const double row = width * static_cast<double>(BytesPerValue(spec.precision));
+  const BlockLimits limits = BlockLimitsFor(spec);
+  const double block =
+      static_cast<double>(limits.dense_rows) * row +
+      static_cast<double>(limits.sparse_values * kBytesPerSparseValue);
+  // The matrix, its eigenvectors, and twice as much for the solver.
+  const auto eigenproblem = [](double n) { return 4 * 8 * n * n; };
+  switch (spec.kind) {
+    case SketchKind::kFrequentDirections:
+      return block + 2 * std::min(size, width) * row +
+             eigenproblem(std::min(size, width) +
+                          static_cast<double>(limits.sparse_rows));
+    case SketchKind::kExact:
+      return block + eigenproblem(width);
+    case SketchKind::kRowSample:
+    case SketchKind::kColumnProjection:
+      return block + 3 * size * row + eigenproblem(size);
+    case SketchKind::kRowProjection:
+    case SketchKind::kColumnSample:
+      break;
+  }
+  const bool stored = spec.family == ProjectionFamily::kGaussian;
+  return block + eigenproblem(size) + (stored ? size * row : 0);
+}
+
+}  // namespace sketchd::server

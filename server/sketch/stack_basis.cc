@@ -1,0 +1,75 @@
+#include "server/sketch/stack_basis.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "server/linalg/gram.h"
+#include "server/linalg/products.h"
+
+namespace sketchd::server {
+namespace {
+
+// Float32 rows gather rounding error as they are rotated. It stays well below
+// this share of the top energy over millions of rows.
+constexpr double kFloat32Noise = 1e-10;
+
+}  // namespace
+
+StackBasis::StackBasis(const Directions& kept, const Block& block,
+                       const Metric& metric, Matrix gram, Index most)
+    : kept_(kept), block_(block), weights_(metric.weights) {
+  const bool narrow = kept.precision() == Precision::kFloat32;
+  const Eigensystem system =
+      SolveSymmetric(std::move(gram), narrow ? kFloat32Noise : 0);
+  // The mix divides by the singular values, and has to fit the precision.
+  const double weakest = std::pow(SmallestValue(kept.precision()), 2);
+  const Index size = std::min({most, kept.width(), system.usable,
+                               (system.values.array() > weakest).count()});
+  spectrum_.assign(system.values.data(), system.values.data() + size);
+  if (size < system.values.size()) next_energy_ = system.values[size];
+  mix_ = system.values.head(size).cwiseSqrt().cwiseInverse().asDiagonal() *
+         system.vectors.leftCols(size).transpose();
+}
+
+std::shared_ptr<const Basis> StackBasis::Store(ThreadPool& pool) const {
+  Directions directions(kept_.precision(), size(), kept_.width());
+  Combine(mix_, kept_, block_, weights_, pool, directions);
+  return std::make_shared<StoredBasis>(std::move(directions),
+                                       distance_formula());
+}
+
+Matrix StackBasis::Coordinates(const Block& rows, ThreadPool& /*pool*/) const {
+  Matrix coordinates(size(), rows.rows());
+  for (Index i = 0; i < rows.rows(); ++i) {
+    Vector row = rows.Row(i);
+    if (!weights_.empty()) row.array() *= AsVector(weights_).array();
+    coordinates.col(i) = mix_ * Multiply(kept_, block_, row);
+  }
+  return coordinates;
+}
+
+Vector StackBasis::Residuals(const DenseRows& rows, const Matrix& coordinates,
+                             ThreadPool& pool) const {
+  // Each row's explained part becomes a direction, to be taken away once.
+  Directions explained(kept_.precision(), rows.rows(), rows.width());
+  Combine(coordinates.transpose() * mix_.topRows(coordinates.rows()), kept_,
+          block_, weights_, pool, explained);
+  return ResidualEnergies(explained, rows,
+                          Matrix::Identity(rows.rows(), rows.rows()), pool);
+}
+
+Summary SummarizeRows(const Directions& rows, const Metric& metric,
+                      ThreadPool& pool) {
+  const Block none(rows.precision(), 0, rows.width());
+  const StackBasis basis(rows, none, metric, Gram(rows, none, metric, {}, pool),
+                         rows.count());
+  return {.spectrum = basis.spectrum(), .basis = basis.Store(pool)};
+}
+
+absl::StatusOr<std::shared_ptr<const Basis>> LoadStackBasis(
+    const StateReader& reader, const SketchSpec& spec) {
+  return StoredBasis::Load(reader, spec.precision, 0, spec.size, spec.width,
+                           DistanceFormula::kResidual);
+}
+
+}  // namespace sketchd::server
