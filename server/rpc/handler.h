@@ -1,0 +1,60 @@
+#ifndef SKETCHD_SERVER_RPC_HANDLER_H_
+#define SKETCHD_SERVER_RPC_HANDLER_H_
+
+#include <functional>
+#include <memory>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "google/protobuf/message.h"
+#include "server/base/executor.h"
+
+namespace sketchd::server {
+
+// What a call does when a job has ended.
+enum class Next {
+  kRead,         // Read a request, without responding.
+  kSendAndRead,  // Send the response, then read a request.
+  kSendAndAsk,   // Send the response, then ask the handler for another.
+  kSendAndFinish,
+  kFinish,
+};
+
+// Work for a call, and where it runs.
+struct Job {
+  std::function<absl::StatusOr<Next>()> run;
+  // Null for work so short that a network thread may do it.
+  Executor* executor = nullptr;
+};
+
+// The logic of one call, apart from the transport. A call does one thing at a
+// time, so a handler needs no locks, except in OnCancel. The On methods run on
+// a network thread and must not wait. Any error ends the call.
+class Handler {
+ public:
+  virtual ~Handler() = default;
+
+  virtual google::protobuf::Message& request() = 0;
+  virtual const google::protobuf::Message& response() const = 0;
+
+  // Frees the two messages, so that an idle call holds no batch.
+  virtual void Reset() = 0;
+
+  // The stream that the call is about; empty until that is known.
+  virtual const std::string& stream_name() const = 0;
+
+  // `routed_as` is the call's sketchd-stream header, or empty.
+  virtual absl::StatusOr<Job> OnRequest(const std::string& routed_as) = 0;
+
+  // The client has sent its last request, or Next::kSendAndAsk has been sent.
+  virtual absl::StatusOr<Job> OnNoRequest() {
+    return Job{[] { return Next::kFinish; }};
+  }
+
+  // The call is over. It may come from any thread, at any time.
+  virtual void OnCancel() {}
+};
+
+}  // namespace sketchd::server
+
+#endif  // SKETCHD_SERVER_RPC_HANDLER_H_

@@ -1,0 +1,27 @@
+#ifndef SKETCHD_SERVER_RPC_HANDLERS_H_
+#define SKETCHD_SERVER_RPC_HANDLERS_H_
+
+#include <memory>
+#include <string>
+
+#include "server/base/thread_pool.h"
+#include "server/rpc/handler.h"
+
+namespace sketchd::server {
+
+class Registry;
+
+// What the handlers work on.
+struct Backend {
+  Registry& registry;
+  // For work that does not touch a sketch, so that it never queues behind any.
+  ThreadPool& readers;
+};
+
+// A handler for one call of a method of SketchService, such as "Freeze".
+std::unique_ptr<Handler> MakeHandler(const std::string& method,
+                                     Backend backend);
+
+}  // namespace sketchd::server
+
+#endif  // SKETCHD_SERVER_RPC_HANDLERS_H_

@@ -1,0 +1,29 @@
+#include "server/stream/column_names.h"
+
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "proto/text.h"
+
+namespace sketchd::server {
+
+absl::StatusOr<std::shared_ptr<const ColumnNames>> ColumnNames::Make(
+    std::vector<std::string> names) {
+  const std::shared_ptr<ColumnNames> made(new ColumnNames(std::move(names)));
+  for (uint32_t j = 0; j < made->names_.size(); ++j) {
+    const auto [first, added] = made->positions_.emplace(made->names_[j], j);
+    if (added) continue;
+    return absl::InvalidArgumentError(
+        absl::StrCat("columns ", first->second, " and ", j, " are both named ",
+                     Quoted(first->first)));
+  }
+  return made;
+}
+
+std::optional<uint32_t> ColumnNames::Find(std::string_view name) const {
+  const auto found = positions_.find(name);
+  if (found == positions_.end()) return std::nullopt;
+  return found->second;
+}
+
+}  // namespace sketchd::server

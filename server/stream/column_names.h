@@ -1,0 +1,39 @@
+#ifndef SKETCHD_SERVER_STREAM_COLUMN_NAMES_H_
+#define SKETCHD_SERVER_STREAM_COLUMN_NAMES_H_
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <unordered_map>
+#include <vector>
+
+#include "absl/status/statusor.h"
+
+namespace sketchd::server {
+
+// Distinct names, one per column. Immutable.
+class ColumnNames {
+ public:
+  // INVALID_ARGUMENT if a name is repeated.
+  static absl::StatusOr<std::shared_ptr<const ColumnNames>> Make(
+      std::vector<std::string> names);
+
+  ColumnNames(const ColumnNames&) = delete;
+  ColumnNames& operator=(const ColumnNames&) = delete;
+
+  const std::vector<std::string>& all() const { return names_; }
+  std::optional<uint32_t> Find(std::string_view name) const;
+
+ private:
+  explicit ColumnNames(std::vector<std::string> names)
+      : names_(std::move(names)) {}
+
+  std::vector<std::string> names_;
+  std::unordered_map<std::string_view, uint32_t> positions_;
+};
+
+}  // namespace sketchd::server
+
+#endif  // SKETCHD_SERVER_STREAM_COLUMN_NAMES_H_

@@ -1,0 +1,36 @@
+// Checks a stream's settings, and makes the choices that they leave open.
+
+#ifndef SKETCHD_SERVER_STREAM_CONFIG_H_
+#define SKETCHD_SERVER_STREAM_CONFIG_H_
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "server/detect/options.h"
+#include "sketchd/v1/stream.pb.h"
+
+namespace sketchd::server {
+
+// Checks settings as a client gave them, as far as that can be done before the
+// first rows.
+absl::Status CheckConfig(const v1::StreamConfig& config);
+
+// Checks settings and completes them for a stream whose first rows have this
+// width and encoding. Complete settings come back unchanged.
+absl::StatusOr<v1::StreamConfig> CompleteConfig(v1::StreamConfig config,
+                                                uint32_t width, bool sparse);
+
+// Completes settings so that they match those of `source`, which are complete,
+// wherever they leave a choice.
+absl::StatusOr<v1::StreamConfig> CompleteConfigLike(
+    const v1::StreamConfig& config, const v1::StreamConfig& source);
+
+// FAILED_PRECONDITION if sketches with these complete settings cannot be added.
+absl::Status CheckMergeable(const v1::StreamConfig& target,
+                            const v1::StreamConfig& source);
+
+// `config` is complete.
+LearnerOptions ToLearnerOptions(const v1::StreamConfig& config);
+
+}  // namespace sketchd::server
+
+#endif  // SKETCHD_SERVER_STREAM_CONFIG_H_

@@ -1,0 +1,24 @@
+// The limits that the proto files promise. docs/api.md lists them.
+
+#ifndef SKETCHD_SERVER_STREAM_LIMITS_H_
+#define SKETCHD_SERVER_STREAM_LIMITS_H_
+
+#include <cstdint>
+
+namespace sketchd::server {
+
+inline constexpr int kMaxRequestBytes = 64 << 20;
+inline constexpr int64_t kMaxBatchRows = 65'536;
+inline constexpr uint32_t kMaxWidth = 1 << 28;
+inline constexpr uint32_t kMaxSketchSize = 4'096;
+inline constexpr uint32_t kMaxKeptModels = 1'024;
+inline constexpr uint64_t kMaxNameBytes = 200;
+inline constexpr uint64_t kMaxProducers = 10'000;
+inline constexpr uint64_t kMaxStreamBytes = uint64_t{4} << 30;
+inline constexpr uint64_t kMaxExportBytes = uint64_t{8} << 30;
+inline constexpr uint64_t kMaxModelParameterBytes = uint64_t{1} << 30;
+inline constexpr uint32_t kMaxPageSize = 1'000;
+
+}  // namespace sketchd::server
+
+#endif  // SKETCHD_SERVER_STREAM_LIMITS_H_

@@ -1,0 +1,169 @@
+#include "server/stream/published_model.h"
+
+#include <algorithm>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "absl/strings/str_format.h"
+#include "proto/status_macros.h"
+#include "proto/text.h"
+#include "server/model/diagnostics.h"
+#include "server/stream/limits.h"
+
+namespace sketchd::server {
+namespace {
+
+void AddWarnings(const ModelFacts& facts, const Diagnostics& found,
+                 v1::ModelInfo& info) {
+  const auto warn = [&](v1::ModelWarning::Kind kind, std::string message) {
+    v1::ModelWarning& warning = *info.add_warnings();
+    warning.set_kind(kind);
+    warning.set_message(std::move(message));
+  };
+  if (found.rank_reduced) {
+    const bool could_have_more =
+        !facts.whole_spectrum && facts.rank > 0 && facts.rank < facts.width &&
+        static_cast<uint64_t>(facts.rank) + 1 < facts.rows;
+    warn(v1::ModelWarning::KIND_RANK_REDUCED,
+         absl::StrFormat(
+             "rank %d was asked for, but the data has only %s, so rank %d is "
+             "used%s",
+             facts.rank_asked, Counted(facts.rank, "usable direction"),
+             facts.rank,
+             could_have_more
+                 ? "; if its columns differ hugely in scale, standardize them"
+                 : ""));
+  }
+  if (found.not_separated) {
+    warn(v1::ModelWarning::KIND_NOT_SEPARATED,
+         absl::StrFormat(
+             "directions %d and %d are about equally strong, so it is chance "
+             "which of "
+             "them counts as usual; choose a rank at which the spectrum drops",
+             facts.rank, facts.rank + 1));
+  }
+  if (found.not_low_rank) {
+    warn(v1::ModelWarning::KIND_NOT_LOW_RANK,
+         absl::StrFormat("rank %d explains only %.1f%% of the variance, so the "
+                         "data is not close to "
+                         "low rank: distance says little more than a row's "
+                         "length, and sketches are "
+                         "less accurate; try a higher rank",
+                         facts.rank, 100 * found.explained_variance));
+  }
+  if (facts.scales_from_first_rows) {
+    warn(v1::ModelWarning::KIND_SCALES_FROM_FIRST_ROWS,
+         "row projection cannot change its column scales, and took them from "
+         "the first rows; "
+         "survey the stream before ingest to take them from all the rows");
+  }
+}
+
+v1::ModelInfo InfoOf(const Model& model, uint64_t version) {
+  const ModelFacts& facts = model.facts();
+  const Diagnostics found = Diagnose(facts);
+  v1::ModelInfo info;
+  info.set_version(version);
+  info.set_rows(facts.rows);
+  info.set_rank(facts.rank);
+  info.set_ridge_lambda(facts.ridge_lambda);
+  info.mutable_spectrum()->Add(facts.spectrum.begin(), facts.spectrum.end());
+  info.set_total_energy(facts.total_energy);
+  info.set_explained_variance(found.explained_variance);
+  info.set_separation(found.separation);
+  info.set_condition_number(found.condition_number);
+  info.set_stable_rank(found.stable_rank);
+  info.set_model_bytes(model.bytes());
+  info.set_state_bytes(facts.state_bytes);
+  if (facts.error_bound) info.set_covariance_error_bound(*facts.error_bound);
+  if (found.distance_error_bound)
+    info.set_distance_error_bound(*found.distance_error_bound);
+  AddWarnings(facts, found, info);
+  return info;
+}
+
+v1::ModelParameters::DistanceFormula ToProto(DistanceFormula formula) {
+  switch (formula) {
+    case DistanceFormula::kTail:
+      return v1::ModelParameters::DISTANCE_FORMULA_TAIL;
+    case DistanceFormula::kDifference:
+      return v1::ModelParameters::DISTANCE_FORMULA_DIFFERENCE;
+    case DistanceFormula::kResidual:
+      break;
+  }
+  return v1::ModelParameters::DISTANCE_FORMULA_RESIDUAL;
+}
+
+}  // namespace
+
+PublishedModel::PublishedModel(std::shared_ptr<const Model> model,
+                               uint64_t version, RowSchema schema)
+    : model_(std::move(model)),
+      schema_(std::move(schema)),
+      info_(InfoOf(*model_, version)) {}
+
+absl::Status PublishedModel::Score(const v1::Rows& rows, RowsDecoder& decoder,
+                                   ThreadPool& pool, RowScores& scores) const {
+  ASSIGN_OR_RETURN(const CheckedRows checked, decoder.Decode(rows, schema_));
+  std::vector<Scores> found(checked.batch.rows());
+  model_->Score(checked.batch, found, pool);
+  for (Index i = 0; i < checked.batch.rows(); ++i) {
+    v1::RowScore& out = *scores.Add();
+    DescribeScores(found[i], info_.rows(), out);
+    out.set_model_version(info_.version());
+    out.set_missing_values(checked.MissingIn(i));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status PublishedModel::CheckSendable() const {
+  const auto bytes =
+      static_cast<double>(8 * schema_.width * model_->directions());
+  if (bytes <= kMaxModelParameterBytes) return absl::OkStatus();
+  return absl::ResourceExhaustedError(absl::StrFormat(
+      "the parameters of model %d would take %s, and the limit is %s; score on "
+      "the server instead",
+      info_.version(), ByteSize(bytes), ByteSize(kMaxModelParameterBytes)));
+}
+
+Index PublishedModel::DescribeColumns(Index first,
+                                      v1::ModelParameters& piece) const {
+  constexpr Index kPieceBytes = 1 << 20;
+  piece.set_width(schema_.width);
+  piece.set_directions(model_->directions());
+  piece.set_distance_formula(ToProto(model_->distance_formula()));
+  piece.set_has_full_leverage(model_->facts().whole_spectrum);
+  const Normalization& normalization = model_->normalization();
+  Index end = first;
+  for (Index bytes = 0; end < schema_.width && bytes < kPieceBytes; ++end) {
+    bytes += 8 * (model_->directions() + 2);
+    if (!normalization.mean.empty()) piece.add_mean(normalization.mean[end]);
+    if (!normalization.weight.empty())
+      piece.add_scale(1 / normalization.weight[end]);
+    if (schema_.names == nullptr) continue;
+    piece.add_column_names(schema_.names->all()[end]);
+    bytes += std::ssize(schema_.names->all()[end]);
+  }
+  const std::vector<double> basis = model_->BasisColumns(first, end - first);
+  piece.mutable_basis()->Add(basis.begin(), basis.end());
+  return end;
+}
+
+void DescribeScores(const Scores& scores, uint64_t model_rows,
+                    v1::RowScore& out) {
+  out.set_status(v1::RowScore::STATUS_SCORED);
+  out.set_leverage(scores.leverage);
+  out.set_distance(scores.distance);
+  out.set_ridge(scores.ridge);
+  if (scores.full_leverage) out.set_full_leverage(*scores.full_leverage);
+  out.set_model_rows(model_rows);
+}
+
+void DescribeWarmUp(uint64_t rows, uint64_t warm_up_rows, v1::RowScore& out) {
+  out.set_status(v1::RowScore::STATUS_WARMING_UP);
+  out.set_model_rows(rows);
+  out.set_rows_needed(warm_up_rows - rows);
+}
+
+}  // namespace sketchd::server

@@ -1,0 +1,95 @@
+// The part of StreamState that turns it into a SavedStream and back.
+
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "proto/status_macros.h"
+#include "server/stream/config.h"
+#include "server/stream/stream_state.h"
+
+namespace sketchd::server {
+namespace {
+
+std::string ModelSection(uint64_t version) {
+  return absl::StrCat("model/", version);
+}
+
+absl::Status BadHeader(const std::string& problem) {
+  return absl::DataLossError(
+      absl::StrCat("the saved state is damaged: ", problem));
+}
+
+}  // namespace
+
+SavedStream StreamState::Save() const {
+  SavedStream saved;
+  v1::StateHeader& header = saved.header;
+  *header.mutable_config() = config_;
+  header.set_started(learner_ != nullptr);
+  if (names_ != nullptr)
+    header.mutable_column_names()->Add(names_->all().begin(),
+                                       names_->all().end());
+  producers_.Save(header);
+  header.mutable_origins()->Add(origins_.begin(), origins_.end());
+  header.set_missing_values(missing_values_);
+  if (latest_unix_nanos_) header.set_latest_unix_nanos(*latest_unix_nanos_);
+  if (learner_ == nullptr) return saved;
+
+  const StateWriter writer(saved.arrays);
+  learner_->Save(writer);
+  online_->Save(writer.Section("online"));
+  for (const auto& model : models_) {
+    header.add_model_versions(model->info().version());
+    model->model().Save(writer.Section(ModelSection(model->info().version())));
+  }
+  return saved;
+}
+
+absl::StatusOr<std::unique_ptr<StreamState>> StreamState::Restore(
+    SavedStream saved, uint64_t origin) {
+  const v1::StateHeader& header = saved.header;
+  if (const absl::Status usable = CheckConfig(header.config()); !usable.ok()) {
+    return BadHeader(std::string(usable.message()));
+  }
+  auto state = std::make_unique<StreamState>(header.config(), origin);
+  state->producers_.Load(header);
+  state->origins_.insert(header.origins().begin(), header.origins().end());
+  state->missing_values_ = header.missing_values();
+  if (header.has_latest_unix_nanos())
+    state->NoteTime(header.latest_unix_nanos());
+  if (header.started()) RETURN_IF_ERROR(state->RestoreStarted(saved));
+  return state;
+}
+
+absl::Status StreamState::RestoreStarted(SavedStream& saved) {
+  const v1::StateHeader& header = saved.header;
+  const auto config = CompleteConfig(header.config(), 0, /*sparse=*/false);
+  if (!config.ok()) return BadHeader(std::string(config.status().message()));
+  Start(*config, nullptr);
+  if (!header.column_names().empty()) {
+    auto names = ColumnNames::Make(
+        {header.column_names().begin(), header.column_names().end()});
+    if (!names.ok() || (*names)->all().size() != config_.width()) {
+      return BadHeader("the column names do not fit the columns");
+    }
+    names_ = *std::move(names);
+  }
+
+  const StateReader reader(saved.arrays);
+  RETURN_IF_ERROR(learner_->Load(reader));
+  RETURN_IF_ERROR(online_->Load(reader.Section("online")));
+  uint64_t last_version = 0;
+  for (const uint64_t version : header.model_versions()) {
+    if (version <= std::exchange(last_version, version) ||
+        models_.size() == config_.kept_models()) {
+      return BadHeader("the list of models is out of order or too long");
+    }
+    ASSIGN_OR_RETURN(
+        auto model, learner_->LoadModel(reader.Section(ModelSection(version))));
+    models_.push_back(
+        std::make_shared<PublishedModel>(std::move(model), version, schema()));
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace sketchd::server
