@@ -1,0 +1,317 @@
+#include "client/cli/arguments.h"
+
+#include <functional>
+#include <map>
+
+#include "CLI/CLI.hpp"
+#include "absl/strings/numbers.h"
+#include "absl/strings/str_join.h"
+#include "client/cli/spelling.h"
+#include "sketchd/client.h"
+
+namespace sketchd::cli {
+namespace {
+
+// A flag that takes one of a few words.
+template <typename T>
+CLI::Option* AddChoice(CLI::App& app, const std::string& flag,
+                       const std::vector<std::pair<std::string, T>>& choices,
+                       std::function<void(T)> set, const std::string& help) {
+  const std::string words = absl::StrJoin(
+      choices, "|",
+      [](std::string* out, const auto& choice) { out->append(choice.first); });
+  const auto choose = [=](const std::string& word) {
+    for (const auto& [spelling, value] : choices) {
+      if (spelling == word) return set(value);
+    }
+    throw CLI::ValidationError(flag, "expected one of " + words);
+  };
+  return app.add_option_function<std::string>(flag, choose, help)
+      ->type_name(words);
+}
+
+// A flag that takes a whole number. CLI11's own would read 010 as 8, and let -1
+// wrap around.
+CLI::Option* AddCount(CLI::App& app, const std::string& flag, uint64_t least,
+                      uint64_t most, const std::function<void(uint64_t)>& set,
+                      const std::string& help) {
+  const auto parse = [=](const std::string& text) {
+    if (text == "auto" && flag == "--rank") return;
+    uint64_t count = 0;
+    if (!absl::SimpleAtoi(text, &count) || count < least || count > most) {
+      throw CLI::ValidationError(flag, "expected a whole number from " +
+                                           std::to_string(least) + " to " +
+                                           std::to_string(most));
+    }
+    set(count);
+  };
+  return app.add_option_function<std::string>(flag, parse, help)
+      ->type_name("N");
+}
+
+// A flag that takes a finite number above zero.
+CLI::Option* AddAmount(CLI::App& app, const std::string& flag,
+                       const std::function<void(double)>& set,
+                       const std::string& help) {
+  const auto parse = [=](const std::string& text) {
+    double amount = 0;
+    if (!absl::SimpleAtod(text, &amount) || !(amount > 0) ||
+        std::isinf(amount)) {
+      throw CLI::ValidationError(flag, "expected a number above 0");
+    }
+    set(amount);
+  };
+  return app.add_option_function<std::string>(flag, parse, help)
+      ->type_name("X");
+}
+
+// A flag that sets the field of `config` with this name.
+CLI::Option* AddSetting(CLI::App& app, v1::StreamConfig& config,
+                        const std::string& flag, const std::string& field_name,
+                        const std::string& help) {
+  using google::protobuf::FieldDescriptor;
+  const FieldDescriptor* field =
+      v1::StreamConfig::descriptor()->FindFieldByName(field_name);
+  const auto* fields = v1::StreamConfig::GetReflection();
+  v1::StreamConfig* target = &config;
+  CLI::Option* option = nullptr;
+  if (field->cpp_type() == FieldDescriptor::CPPTYPE_ENUM) {
+    std::vector<std::pair<std::string, int>> choices;
+    for (int i = 0; i < field->enum_type()->value_count(); ++i) {
+      choices.emplace_back(Spelling(*field->enum_type()->value(i)),
+                           field->enum_type()->value(i)->number());
+    }
+    option = AddChoice<int>(
+        app, flag, choices,
+        [=](int value) { fields->SetEnumValue(target, field, value); }, help);
+  } else if (field->cpp_type() == FieldDescriptor::CPPTYPE_DOUBLE) {
+    option = AddAmount(
+        app, flag,
+        [=](double value) { fields->SetDouble(target, field, value); }, help);
+  } else if (field->cpp_type() == FieldDescriptor::CPPTYPE_UINT64) {
+    option = AddCount(
+        app, flag, 0, UINT64_MAX,
+        [=](uint64_t value) { fields->SetUInt64(target, field, value); }, help);
+  } else {
+    option = AddCount(
+        app, flag, 1, UINT32_MAX,
+        [=](uint64_t value) { fields->SetUInt32(target, field, value); }, help);
+  }
+  return option->group("Model");
+}
+
+void AddModelFlags(CLI::App& app, v1::StreamConfig& config) {
+  const auto add = [&](const char* flag, const char* field, const char* help) {
+    return AddSetting(app, config, flag, field, help);
+  };
+  add("--sketch", "sketch",
+      "What to keep of the rows; auto is exact for narrow rows, else fd");
+  add("--rank", "rank", "How many directions count as usual")
+      ->type_name("K|auto");
+  add("--sketch-size", "sketch_size",
+      "Memory against accuracy; by default 4 x rank for fd, else 10 x")
+      ->type_name("L");
+  add("--preprocess", "preprocess",
+      "auto is standardize for dense files, none for sparse");
+  add("--refresh", "refresh_rows",
+      "Online: the model is at most N-1 rows behind");
+  add("--seed", "seed", "For the random sketches")->type_name("S");
+  add("--half-life", "half_life_rows",
+      "Forget: halve a row's weight after so many more")
+      ->type_name("ROWS");
+  add("--width", "width",
+      "The number of columns; by default, that of the first rows");
+  add("--precision", "precision", "The sketch's number format");
+  add("--alpha", "alpha",
+      "fd: the share of directions that shrinks; 1 is the textbook");
+  add("--ridge-lambda", "ridge_lambda", "The lambda of the ridge score");
+  add("--projection", "projection", "The random matrix of a projection sketch");
+  add("--distance-estimate", "distance_estimate",
+      "For row-projection and column-sample");
+  add("--keep-models", "kept_models", "How many frozen models to keep");
+}
+
+void AddFileFlags(CLI::App& app, Arguments& arguments) {
+  input::ReadOptions& read = arguments.read;
+  app.add_option("FILE", arguments.file,
+                 "CSV-like text, libsvm or .npy; - is standard input")
+      ->required()
+      ->type_name("");
+  app.add_option("--ignore", read.ignore,
+                 "Columns to leave out, by name or index from 0")
+      ->delimiter(',')
+      ->allow_extra_args(false)
+      ->type_name("A,B")
+      ->group("Reading");
+  AddChoice<input::Format>(
+      app, "--input-format",
+      {{"csv", input::Format::kCsv},
+       {"libsvm", input::Format::kLibsvm},
+       {"npy", input::Format::kNpy}},
+      [&](input::Format format) { read.format = format; },
+      "If it is not detected")
+      ->group("Reading");
+  AddChoice<char>(
+      app, "--decimal", {{"point", '.'}, {"comma", ','}},
+      [&](char mark) { read.decimal_mark = mark; }, "If it is not detected")
+      ->group("Reading");
+  app.add_option("--encoding", read.encoding,
+                 "If it is not detected; any that iconv knows")
+      ->type_name("NAME")
+      ->group("Reading");
+  app.add_flag("--zero-based", read.zero_based, "libsvm indices count from 0")
+      ->group("Reading");
+}
+
+void AddOutputFlags(CLI::App& app, Arguments& arguments) {
+  AddChoice<OutputStyle>(
+      app, "--output",
+      {{"csv", OutputStyle::kCsv}, {"summary", OutputStyle::kSummary}},
+      [&](OutputStyle style) { arguments.style = style; },
+      "By default a summary on a terminal, else CSV")
+      ->group("Output");
+  AddCount(
+      app, "--top", 1, 10'000, [&](uint64_t top) { arguments.top = top; },
+      "How many rows the summary lists")
+      ->group("Output");
+  app.add_flag("--full-leverage", arguments.full_leverage,
+               "Add a CSV column for the exact sketch's Mahalanobis score")
+      ->group("Output");
+}
+
+CLI::App& AddCommand(CLI::App& app, const std::string& name,
+                     const std::string& help) {
+  return *app.add_subcommand(name, help)->fallthrough()->group("Commands");
+}
+
+CLI::App& AddStreamCommand(CLI::App& app, Arguments& arguments,
+                           const std::string& name, const std::string& help) {
+  CLI::App& command = AddCommand(app, name, help);
+  command.add_option("NAME", arguments.name, "The stream")
+      ->required()
+      ->type_name("");
+  return command;
+}
+
+CLI::Option* AddVersion(CLI::App& app, Arguments& arguments) {
+  return AddCount(
+      app, "--version", 1, UINT64_MAX,
+      [&](uint64_t version) { arguments.version = version; },
+      "The frozen model; by default the newest");
+}
+
+void AddRowCommands(CLI::App& app, Arguments& arguments) {
+  CLI::App& scan = AddCommand(
+      app, "scan",
+      "Learn a file and score it; with no --server, on a private one");
+  AddFileFlags(scan, arguments);
+  scan.add_flag("--online", arguments.online,
+                "Score each row against the rows before it, in one pass");
+  AddModelFlags(scan, arguments.config);
+  AddOutputFlags(scan, arguments);
+
+  AddModelFlags(AddStreamCommand(app, arguments, "create", "Create a stream"),
+                arguments.config);
+
+  CLI::App& push = AddStreamCommand(app, arguments, "push",
+                                    "Teach a stream the rows of a file");
+  AddFileFlags(push, arguments);
+  push.add_flag("--scores", arguments.scores, "Print each row's online score");
+  push.add_flag("--unchecked", arguments.unchecked,
+                "Do not check the whole file first; a bad line then stops the "
+                "push part-way");
+  AddOutputFlags(push, arguments);
+
+  AddStreamCommand(app, arguments, "freeze",
+                   "Make a numbered model of a stream's rows so far");
+
+  CLI::App& score = AddStreamCommand(
+      app, arguments, "score", "Score the rows of a file, learning nothing");
+  AddFileFlags(score, arguments);
+  score
+      .add_flag("--online", arguments.online,
+                "Against all the rows so far, not a frozen model")
+      ->excludes(AddVersion(score, arguments));
+  AddOutputFlags(score, arguments);
+
+  AddFileFlags(
+      AddStreamCommand(
+          app, arguments, "survey",
+          "Show a stream its rows before push, as column-sample needs"),
+      arguments);
+}
+
+void AddAdminCommands(CLI::App& app, Arguments& arguments) {
+  CLI::App& info = AddStreamCommand(app, arguments, "info",
+                                    "Describe a stream and a frozen model");
+  info.add_flag("--json", arguments.json, "As a JSON object");
+  AddVersion(info, arguments);
+  AddCommand(app, "list", "List the streams")
+      .add_flag("--json", arguments.json, "As a JSON array");
+  AddStreamCommand(app, arguments, "delete", "Delete a stream and its models");
+
+  AddStreamCommand(app, arguments, "export",
+                   "Write a stream's whole state to a file")
+      .add_option("FILE", arguments.file, "- is standard output")
+      ->required()
+      ->type_name("");
+  AddStreamCommand(app, arguments, "import", "Create a stream from an export")
+      .add_option("FILE", arguments.file, "- is standard input")
+      ->required()
+      ->type_name("");
+
+  CLI::App& merge = AddStreamCommand(
+      app, arguments, "merge",
+      "Add other sketches' rows to a stream, creating it if need be");
+  merge.add_option("SOURCE", arguments.sources, "Streams to add")
+      ->type_name("");
+  merge.add_option("--file", arguments.source_files, "Exports to add")
+      ->type_name("FILE");
+  merge
+      .add_option("--from", arguments.source_server,
+                  "The server of the SOURCE streams, if another")
+      ->type_name("HOST:PORT");
+  merge.callback([&] {
+    if (arguments.sources.empty() && arguments.source_files.empty())
+      throw CLI::RequiredError("SOURCE or --file");
+  });
+}
+
+}  // namespace
+
+std::optional<int> ParseArguments(int argc, char** argv, Arguments& arguments) {
+  CLI::App app("Finds anomalies in metrics, through a sketchd server.",
+               "sketchctl");
+  app.require_subcommand(0, 1);
+  app.get_formatter()->column_width(28);
+  app.get_formatter()->label("SUBCOMMAND", "COMMAND");
+  app.footer(
+      "Start with: sketchctl scan metrics.csv\nMore on a command: sketchctl "
+      "COMMAND --help");
+  app.set_version_flag("--version", "sketchctl " SKETCHD_VERSION);
+  app.add_option("--server", arguments.server,
+                 std::string("By default ") + kDefaultAddress)
+      ->type_name("HOST:PORT");
+  AddAmount(
+      app, "--timeout",
+      [&](double seconds) {
+        arguments.timeout_seconds = std::min(seconds, 1e8);
+      },
+      "How long to wait for any one answer; by default 600")
+      ->type_name("SECONDS");
+  AddRowCommands(app, arguments);
+  AddAdminCommands(app, arguments);
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::ParseError& error) {
+    return app.exit(error) == 0 ? 0 : 2;
+  }
+  if (app.get_subcommands().empty()) {
+    std::cerr << app.help();
+    return 2;
+  }
+  arguments.command = app.get_subcommands()[0]->get_name();
+  return std::nullopt;
+}
+
+}  // namespace sketchd::cli

@@ -1,0 +1,47 @@
+#ifndef SKETCHD_CLIENT_CLI_ARGUMENTS_H_
+#define SKETCHD_CLIENT_CLI_ARGUMENTS_H_
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "client/input/table_reader.h"
+#include "sketchd/v1/stream.pb.h"
+
+namespace sketchd::cli {
+
+enum class OutputStyle { kAuto, kCsv, kSummary };
+
+// A command line that has been checked. Each command uses a few of the fields.
+struct Arguments {
+  std::string command;
+  std::optional<std::string> server;
+  double timeout_seconds = 600;
+
+  std::string name;
+  std::string file;
+  v1::StreamConfig config;
+  input::ReadOptions read;
+
+  bool scores = false;
+  bool online = false;
+  bool unchecked = false;
+  bool full_leverage = false;
+  bool json = false;
+  uint64_t version = 0;
+  OutputStyle style = OutputStyle::kAuto;
+  size_t top = 10;
+
+  std::vector<std::string> sources;
+  std::vector<std::string> source_files;
+  std::optional<std::string> source_server;
+};
+
+// Fills `arguments`. If there is nothing to run, because help was asked for or
+// the usage is wrong, it has said so, and returns the exit status.
+std::optional<int> ParseArguments(int argc, char** argv, Arguments& arguments);
+
+}  // namespace sketchd::cli
+
+#endif  // SKETCHD_CLIENT_CLI_ARGUMENTS_H_

@@ -1,0 +1,59 @@
+#include <array>
+#include <charconv>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "client/cli/console.h"
+#include "client/cli/score_output.h"
+#include "client/cli/spelling.h"
+
+namespace sketchd::cli {
+namespace {
+
+class CsvOutput final : public ScoreOutput {
+ public:
+  explicit CsvOutput(bool full_leverage)
+      : full_leverage_(full_leverage),
+        text_(absl::StrCat("row,time,leverage,distance,ridge,score,p_value,"
+                           "anomaly,top_columns",
+                           full_leverage ? ",full_leverage" : "", "\n")) {}
+
+  absl::Status Add(const ScoredRow& row) override {
+    const v1::RowScore& score = row.score;
+    absl::StrAppend(&text_, row.row, ",", CsvCell(row.time));
+    AddNumber(score.has_leverage(), score.leverage());
+    AddNumber(score.has_distance(), score.distance());
+    AddNumber(score.has_ridge(), score.ridge());
+    text_ += ",,,,";
+    if (full_leverage_)
+      AddNumber(score.has_full_leverage(), score.full_leverage());
+    text_ += '\n';
+    return text_.size() < 1 << 16 ? absl::OkStatus() : Flush();
+  }
+
+  absl::Status Flush() override { return Print(std::exchange(text_, "")); }
+  absl::Status Finish() override { return Flush(); }
+
+ private:
+  void AddNumber(bool present, double value) {
+    constexpr int kDigits = 9;
+    text_ += ',';
+    if (!present) return;
+    std::array<char, 32> digits{};
+    text_.append(digits.data(),
+                 std::to_chars(digits.begin(), digits.end(), value,
+                               std::chars_format::general, kDigits)
+                     .ptr);
+  }
+
+  bool full_leverage_;
+  std::string text_;
+};
+
+}  // namespace
+
+std::unique_ptr<ScoreOutput> MakeCsvOutput(const Arguments& arguments) {
+  return std::make_unique<CsvOutput>(arguments.full_leverage);
+}
+
+}  // namespace sketchd::cli

@@ -1,0 +1,37 @@
+#ifndef SKETCHD_CLIENT_CLI_PRIVATE_SERVER_H_
+#define SKETCHD_CLIENT_CLI_PRIVATE_SERVER_H_
+
+#include <sys/types.h>
+
+#include <memory>
+
+#include "absl/status/statusor.h"
+#include "sketchd/client.h"
+
+namespace sketchd::cli {
+
+// A sketchd process for this process alone. It has no address and no files,
+// only one end of a socket pair, and the kernel ends it if this process dies.
+class PrivateServer {
+ public:
+  // Call it from the main thread, before any other use of gRPC.
+  static absl::StatusOr<std::unique_ptr<PrivateServer>> Start(
+      const ClientOptions& options);
+
+  ~PrivateServer();
+  PrivateServer(const PrivateServer&) = delete;
+  PrivateServer& operator=(const PrivateServer&) = delete;
+
+  const Client& client() const { return client_; }
+
+ private:
+  PrivateServer(pid_t process, Client client)
+      : process_(process), client_(std::move(client)) {}
+
+  pid_t process_;
+  Client client_;
+};
+
+}  // namespace sketchd::cli
+
+#endif  // SKETCHD_CLIENT_CLI_PRIVATE_SERVER_H_

@@ -1,0 +1,24 @@
+// How things are spelt on the command line and in what sketchctl prints.
+
+#ifndef SKETCHD_CLIENT_CLI_SPELLING_H_
+#define SKETCHD_CLIENT_CLI_SPELLING_H_
+
+#include <string>
+#include <string_view>
+
+#include "google/protobuf/descriptor.h"
+
+namespace sketchd::cli {
+
+// SKETCH_KIND_ROW_SAMPLE as "row-sample", and any unspecified value as "auto".
+std::string Spelling(const google::protobuf::EnumValueDescriptor& value);
+
+// A user's text with everything that could steer a terminal made harmless.
+std::string Printable(std::string_view text);
+
+// A user's text as one CSV cell that no spreadsheet will take for a formula.
+std::string CsvCell(std::string_view text);
+
+}  // namespace sketchd::cli
+
+#endif  // SKETCHD_CLIENT_CLI_SPELLING_H_

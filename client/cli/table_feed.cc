@@ -1,0 +1,96 @@
+#include "client/cli/table_feed.h"
+
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "client/cli/console.h"
+#include "client/cli/interrupt.h"
+#include "proto/status_macros.h"
+
+namespace sketchd::cli {
+namespace {
+
+Rows RowsOf(const input::TableBatch& batch, size_t width) {
+  if (!batch.row_starts.empty())
+    return {batch.doubles, batch.row_starts, batch.columns, width};
+  return batch.floats.empty() ? Rows(batch.doubles, width)
+                              : Rows(batch.floats, width);
+}
+
+}  // namespace
+
+absl::StatusOr<TableFeed> TableFeed::Open(const std::string& path,
+                                          input::ReadOptions options,
+                                          bool rereadable) {
+  ASSIGN_OR_RETURN(auto file, input::InputFile::Open(path));
+  if (rereadable) RETURN_IF_ERROR(file->MakeRereadable());
+  options.notice = [name = file->name()](const std::string& text) {
+    Note(absl::StrCat(name, ": ", text));
+  };
+  return TableFeed(std::move(file), std::move(options));
+}
+
+absl::StatusOr<bool> TableFeed::IsSparse() {
+  RETURN_IF_ERROR(InFile(input::OpenTable(*file_, options_).status()));
+  return options_.sparse_layout_known;
+}
+
+ScoreSink TableFeed::SinkFor(ScoreOutput& output) {
+  output_ = &output;
+  return [this, &output, row = uint64_t{0}](const v1::RowScore& score) mutable {
+    ScoredRow scored{.row = row++, .score = score};
+    if (!times_.empty()) {
+      scored.time = std::move(times_.front());
+      times_.pop_front();
+    }
+    return output.Add(scored);
+  };
+}
+
+absl::Status TableFeed::Send(const std::string& label, RowWriter& writer) {
+  absl::Status status = SendBatches(label, writer);
+  RETURN_IF_ERROR(CheckInterrupt());
+  // A fault among the rows already sent came first in the file.
+  if (absl::Status closed = writer.Close(); !closed.ok()) status = closed;
+  ScoreOutput* output = std::exchange(output_, nullptr);
+  if (output == nullptr) return status;
+  if (status.ok()) return output->Finish();
+  if (writer.acknowledged_rows() > 0) output->Flush().IgnoreError();
+  return status;
+}
+
+absl::Status TableFeed::SendBatches(const std::string& label,
+                                    RowWriter& writer) {
+  Progress progress(label);
+  const auto opened = input::OpenTable(*file_, options_);
+  RETURN_IF_ERROR(InFile(opened.status()));
+  input::TableReader& reader = **opened;
+  input::TableBatch batch;
+  for (uint64_t rows = 0;; rows += batch.rows) {
+    RETURN_IF_ERROR(CheckInterrupt());
+    RETURN_IF_ERROR(InFile(reader.Next(batch)));
+    if (batch.rows == 0)
+      return rows > 0 ? absl::OkStatus()
+                      : InFile(absl::InvalidArgumentError("it has no rows"));
+    if (output_ != nullptr)
+      times_.insert(times_.end(), batch.times.begin(), batch.times.end());
+    Rows view = RowsOf(batch, reader.width()).WithUnixNanos(batch.unix_nanos);
+    RETURN_IF_ERROR(
+        writer.Write(rows == 0 ? view.WithNames(reader.names()) : view));
+    if (batch.stalled) {
+      RETURN_IF_ERROR(writer.Flush());
+      if (output_ != nullptr) RETURN_IF_ERROR(output_->Flush());
+    }
+    // The bar follows the server, which may be well behind the file.
+    const uint64_t done = writer.acknowledged_rows();
+    progress.Update(done, reader.progress() * static_cast<double>(done) /
+                              static_cast<double>(rows + batch.rows));
+  }
+}
+
+absl::Status TableFeed::InFile(const absl::Status& status) const {
+  if (status.ok()) return status;
+  return {status.code(), absl::StrCat(name(), ": ", status.message())};
+}
+
+}  // namespace sketchd::cli

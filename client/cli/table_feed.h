@@ -1,0 +1,54 @@
+#ifndef SKETCHD_CLIENT_CLI_TABLE_FEED_H_
+#define SKETCHD_CLIENT_CLI_TABLE_FEED_H_
+
+#include <cstdint>
+#include <deque>
+#include <memory>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "client/cli/score_output.h"
+#include "client/input/table_reader.h"
+#include "sketchd/row_writer.h"
+
+namespace sketchd::cli {
+
+// Sends a file to the server, as many times over as the job needs.
+class TableFeed {
+ public:
+  // With `rereadable`, a pipe is first copied to a temporary file.
+  static absl::StatusOr<TableFeed> Open(const std::string& path,
+                                        input::ReadOptions options,
+                                        bool rereadable);
+
+  bool rereadable() const { return file_->size().has_value(); }
+  std::string name() const { return file_->name(); }
+
+  // Whether its rows are sent as sparse ones. It must be rereadable.
+  absl::StatusOr<bool> IsSparse();
+
+  // A sink that passes scores on to `output`, with their rows' numbers and
+  // times. It is for the writer of the next Send. This object must stay where
+  // it is.
+  ScoreSink SinkFor(ScoreOutput& output);
+
+  // Makes one pass over the file, and closes the writer. If it fails, the rows
+  // that the writer reports as acknowledged are all that were sent.
+  absl::Status Send(const std::string& label, RowWriter& writer);
+
+ private:
+  TableFeed(std::unique_ptr<input::InputFile> file, input::ReadOptions options)
+      : file_(std::move(file)), options_(std::move(options)) {}
+
+  absl::Status SendBatches(const std::string& label, RowWriter& writer);
+  absl::Status InFile(const absl::Status& status) const;
+
+  std::unique_ptr<input::InputFile> file_;
+  input::ReadOptions options_;
+  ScoreOutput* output_ = nullptr;
+  std::deque<std::string> times_;  // Of the rows whose scores are awaited.
+};
+
+}  // namespace sketchd::cli
+
+#endif  // SKETCHD_CLIENT_CLI_TABLE_FEED_H_

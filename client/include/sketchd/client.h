@@ -1,0 +1,127 @@
+#ifndef SKETCHD_CLIENT_H_
+#define SKETCHD_CLIENT_H_
+
+#include <chrono>
+#include <cstdint>
+#include <functional>
+#include <iosfwd>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "sketchd/local_model.h"
+#include "sketchd/row_writer.h"
+#include "sketchd/rows.h"
+#include "sketchd/v1/service.pb.h"
+
+namespace grpc {
+class Channel;
+}
+
+namespace sketchd {
+
+class Connection;
+
+inline constexpr char kDefaultAddress[] = "127.0.0.1:7433";
+
+struct ClientOptions {
+  // How long to wait for any one answer. A call that keeps making progress may
+  // last longer.
+  std::chrono::milliseconds timeout = std::chrono::seconds(60);
+  // Rows are sent in batches of about this many bytes, and at most this many
+  // rows. Very wide rows go several to a batch even so.
+  size_t batch_bytes = 1 << 20;
+  size_t batch_rows = 4096;
+  // How many batches may await their acknowledgement.
+  size_t batches_in_flight = 8;
+};
+
+// Which rows a score is measured against.
+struct Against {
+  static Against NewestModel() { return {}; }
+  static Against ModelVersion(uint64_t version) { return {.version = version}; }
+  static Against AllRowsSoFar() { return {.online = true}; }
+
+  bool online = false;
+  uint64_t version = 0;
+};
+
+struct IngestOptions {
+  // If set, it gets each row's online score, taken before the row is learnt.
+  ScoreSink on_score;
+  // Only check that the rows would be accepted.
+  bool validate_only = false;
+};
+
+// A connection to a sketchd server. Thread-safe, and cheap to copy. It connects
+// when first used. The methods and their errors are those of service.proto,
+// and any may also fail with UNAVAILABLE or DEADLINE_EXCEEDED.
+class Client {
+ public:
+  // `address` is HOST:PORT. The connection is not encrypted.
+  explicit Client(const std::string& address = kDefaultAddress,
+                  const ClientOptions& options = {});
+  explicit Client(std::shared_ptr<grpc::Channel> channel,
+                  const ClientOptions& options = {});
+
+  absl::StatusOr<v1::Stream> CreateStream(
+      const std::string& name, const v1::StreamConfig& config = {}) const;
+  absl::StatusOr<v1::Stream> GetStream(const std::string& name,
+                                       bool with_column_names = false) const;
+  // All the pages.
+  absl::StatusOr<std::vector<v1::Stream>> ListStreams(
+      const std::string& name_prefix = "") const;
+  absl::Status DeleteStream(const std::string& name) const;
+
+  // Learns rows. If they fill several batches and one is refused, those before
+  // it have been learnt; OpenIngest tells how many.
+  absl::Status Push(const std::string& name, const Rows& rows) const;
+  // The same, returning each row's online score.
+  absl::StatusOr<std::vector<v1::RowScore>> PushAndScore(
+      const std::string& name, const Rows& rows) const;
+  absl::StatusOr<v1::ModelInfo> Freeze(const std::string& name) const;
+  // Learns nothing.
+  absl::StatusOr<std::vector<v1::RowScore>> Score(const std::string& name,
+                                                  const Rows& rows,
+                                                  Against against = {}) const;
+
+  // For rows that come a few at a time, or do not fit in memory.
+  std::unique_ptr<RowWriter> OpenIngest(const std::string& name,
+                                        IngestOptions options = {}) const;
+  std::unique_ptr<RowWriter> OpenScore(const std::string& name,
+                                       ScoreSink on_score,
+                                       Against against = {}) const;
+  std::unique_ptr<RowWriter> OpenSurvey(const std::string& name) const;
+
+  // Version 0 means the newest.
+  absl::StatusOr<v1::ModelInfo> GetModelInfo(const std::string& name,
+                                             uint64_t version = 0) const;
+  absl::StatusOr<LocalModel> GetModel(const std::string& name,
+                                      uint64_t version = 0) const;
+
+  // Exports go through in pieces, and are never held whole.
+  absl::Status Export(const std::string& name, std::ostream& out) const;
+  absl::StatusOr<v1::Stream> Import(const std::string& name,
+                                    std::istream& in) const;
+  absl::StatusOr<v1::Stream> Merge(const std::string& name,
+                                   std::istream& in) const;
+  // Merges in a stream from `server`, which may be this client or another.
+  absl::StatusOr<v1::Stream> Merge(const std::string& name,
+                                   const Client& server,
+                                   const std::string& source) const;
+
+  // Passes on the stream's events until `on_event` returns false. The timeout
+  // applies only to the first.
+  absl::Status Watch(
+      const std::string& name,
+      const std::function<bool(const v1::WatchResponse&)>& on_event) const;
+
+ private:
+  std::shared_ptr<const Connection> connection_;
+};
+
+}  // namespace sketchd
+
+#endif  // SKETCHD_CLIENT_H_

@@ -1,0 +1,303 @@
+#include "client/input/csv_layout.h"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <optional>
+#include <span>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "client/input/cells.h"
+#include "client/input/csv_columns.h"
+#include "proto/status_macros.h"
+#include "proto/text.h"
+
+namespace sketchd::input {
+namespace {
+
+using Cells = std::vector<std::string_view>;
+
+Cells CellsOf(std::string_view line, char delimiter) {
+  Cells cells;
+  SplitCells(line, delimiter, cells);
+  return cells;
+}
+
+// The lines most likely to be rows: the later half of those that are not
+// comments, and only a few of them.
+std::vector<std::string_view> LikelyRows(
+    const std::vector<NumberedLine>& sample) {
+  std::vector<std::string_view> rows;
+  for (const NumberedLine& line : sample) {
+    if (!IsComment(line.text)) rows.push_back(line.text);
+  }
+  const auto count =
+      static_cast<ptrdiff_t>(std::min<size_t>((rows.size() + 1) / 2, 15));
+  rows.erase(rows.begin(), rows.end() - count);
+  return rows;
+}
+
+char DetectDelimiter(const std::vector<NumberedLine>& sample) {
+  if (const std::string_view first = sample[0].text;
+      first.size() == 5 && first.starts_with("sep=")) {
+    return first[4];
+  }
+  const std::vector<std::string_view> rows = LikelyRows(sample);
+  // Whether it splits most rows into several cells, of which some, or all, are
+  // numbers.
+  const auto splits = [&](char delimiter, bool all) {
+    const auto good =
+        std::count_if(rows.begin(), rows.end(), [&](std::string_view row) {
+          const Cells cells = CellsOf(row, delimiter);
+          const auto numbers =
+              std::count_if(cells.begin(), cells.end(), IsNumber);
+          return cells.size() > 1 &&
+                 (all ? numbers == std::ssize(cells) : numbers > 0);
+        });
+    return 2 * good > std::ssize(rows);
+  };
+  for (const char delimiter : {'\t', ';'}) {
+    if (splits(delimiter, false)) return delimiter;
+  }
+  if (splits(kWhitespace, true) && !splits(',', true)) return kWhitespace;
+  for (const char delimiter : {',', '|', kWhitespace}) {
+    if (splits(delimiter, false)) return delimiter;
+  }
+  return ',';
+}
+
+// Which cells of a row usually hold numbers. Its size is the usual count.
+std::vector<bool> UsualShape(const std::vector<NumberedLine>& sample,
+                             char delimiter) {
+  std::map<size_t, std::vector<Cells>> by_count;
+  for (const std::string_view row : LikelyRows(sample)) {
+    Cells cells = CellsOf(row, delimiter);
+    by_count[cells.size()].push_back(std::move(cells));
+  }
+  if (by_count.empty()) return {};
+  const auto& [count, rows] = *std::max_element(
+      by_count.begin(), by_count.end(), [](const auto& a, const auto& b) {
+        return a.second.size() < b.second.size();
+      });
+  std::vector<bool> numeric(count);
+  for (size_t j = 0; j < count; ++j) {
+    numeric[j] = std::any_of(rows.begin(), rows.end(), [&](const Cells& row) {
+      return IsNumber(row[j]);
+    });
+  }
+  return numeric;
+}
+
+// Whether the line is a row, even a faulty one, and not a title or a header.
+bool IsRow(const Cells& cells, const std::vector<bool>& numeric) {
+  int numbers = 0;
+  int words = 0;
+  bool has_time = false;
+  for (size_t j = 0; j < cells.size(); ++j) {
+    if (LooksLikeTime(cells[j]) && !IsNumber(cells[j])) {
+      has_time = true;
+    } else if (cells.size() != numeric.size() || numeric[j]) {
+      numbers += IsNumber(cells[j]) ? 1 : 0;
+      words += IsNumber(cells[j]) || IsGap(cells[j]) ? 0 : 1;
+    }
+  }
+  if (cells.size() != numeric.size())
+    return numbers > words && 2 * cells.size() > numeric.size();
+  const bool all_gaps =
+      words == 0 &&
+      (has_time || std::none_of(cells.begin(), cells.end(),
+                                [](auto cell) { return cell.empty(); }));
+  // pandas and spreadsheets name the time column even when the rest are
+  // numbered.
+  return (numbers > words || all_gaps) &&
+         (cells.size() == 1 || !IsTimeName(cells[0]));
+}
+
+// pandas heads unnamed columns 0, 1, 2 and so on. That is only taken for a
+// header if the next row does not look like more of the same.
+bool IsCountingHeader(const Cells& cells, const Cells& next) {
+  const size_t first = !cells.empty() && cells[0].empty() ? 1 : 0;
+  for (size_t j = first; j < cells.size(); ++j) {
+    if (cells[j] != std::to_string(j - first)) return false;
+  }
+  return cells.size() >= 3 && next.size() == cells.size() &&
+         std::all_of(next.begin() + static_cast<ptrdiff_t>(first), next.end(),
+                     [](std::string_view cell) {
+                       return cell.find_first_of(".,") !=
+                              std::string_view::npos;
+                     });
+}
+
+Cells HeaderCells(std::string_view line, char delimiter, size_t count) {
+  Cells cells = CellsOf(line, delimiter);
+  if (IsComment(line) && (cells.size() != count || cells[0] != "#")) {
+    line = Trim(line);
+    cells =
+        CellsOf(line.substr(std::min(line.find_first_not_of('#'), line.size())),
+                delimiter);
+  }
+  while (cells.size() > count && cells.back().empty()) cells.pop_back();
+  return cells;
+}
+
+// The header's position among `above`, the lines before the first row. Of
+// several, such as names over units, it is the last whose cells are distinct.
+std::optional<size_t> FindHeader(std::span<const NumberedLine> above,
+                                 char delimiter, size_t count) {
+  std::optional<size_t> found;
+  for (size_t i = above.size(); i-- > 0;) {
+    Cells cells = HeaderCells(above[i].text, delimiter, count);
+    // Row names, a trailing delimiter, or a date and a time under one name,
+    // leave the header one cell short.
+    const bool short_by_one =
+        cells.size() + 1 == count && count > 2 && !IsComment(above[i].text);
+    if ((cells.size() != count && !short_by_one) ||
+        above[i].text.starts_with("sep="))
+      continue;
+    if (std::all_of(cells.begin(), cells.end(), [](auto cell) {
+          return cell.find_first_not_of("-=+") == cell.npos;
+        }))
+      continue;
+    if (!found) found = i;
+    std::sort(cells.begin(), cells.end());
+    if (std::adjacent_find(cells.begin(), cells.end()) == cells.end()) return i;
+    if (above.size() - i >= 2) break;
+  }
+  return found;
+}
+
+absl::StatusOr<char> DetectDecimalMark(std::span<const SampledRow> rows,
+                                       const std::vector<CsvColumn>& columns) {
+  std::map<char, std::string>
+      evidence;  // An example for each mark, and for either.
+  for (const SampledRow& row : rows) {
+    for (size_t j = 0; j < row.cells.size(); ++j) {
+      const std::string_view cell = row.cells[j];
+      if (columns[j].role != ColumnRole::kNumber ||
+          cell.find_first_of(".,") == cell.npos)
+        continue;
+      const bool point = ParseNumber(cell, '.').has_value();
+      const bool comma = ParseNumber(cell, ',').has_value();
+      // 1.234 alone is read as most of the world's software writes it.
+      if (point == comma && (!point || cell.find(',') == cell.npos)) continue;
+      const char mark = point && comma ? '?' : point ? '.' : ',';
+      if (!evidence.contains(mark))
+        evidence[mark] = absl::StrCat(Quoted(cell), " on line ", row.number);
+    }
+  }
+  const char* advice =
+      "; say which is the decimal mark with --decimal point or --decimal comma";
+  if (evidence.contains('.') && evidence.contains(',')) {
+    return absl::InvalidArgumentError(absl::StrCat(
+        "it has both ", evidence['.'], " and ", evidence[','], advice));
+  }
+  if (evidence.size() == 1 && evidence.contains('?')) {
+    return absl::InvalidArgumentError(
+        absl::StrCat(evidence['?'], " can be read in two ways", advice));
+  }
+  return evidence.contains(',') ? ',' : '.';
+}
+
+// Finds the header among the lines above the rows, and returns its cells.
+absl::StatusOr<Cells> ReadHeader(std::span<const NumberedLine> above,
+                                 const Cells& first_row,
+                                 const ReadOptions& options,
+                                 CsvLayout& layout) {
+  const size_t count = first_row.size();
+  const std::optional<size_t> at = FindHeader(above, layout.delimiter, count);
+  Cells names;
+  if (at) {
+    layout.header = above[*at].text;
+    names = HeaderCells(above[*at].text, layout.delimiter, count);
+    if (names.size() < count && !first_row.back().empty() &&
+        IsNumber(first_row[0]))
+      names.clear();
+    if (!names.empty() && names.size() < count) {
+      names.insert(first_row.back().empty() ? names.end() : names.begin(), "");
+    }
+  }
+  if (names.empty() && !above.empty() && !IsComment(above.back().text) &&
+      layout.delimiter != kWhitespace) {
+    const size_t named = CellsOf(above.back().text, layout.delimiter).size();
+    if (named > 1 && 2 * named > count) {
+      return absl::InvalidArgumentError(
+          absl::StrCat("the header on line ", above.back().number, " has ",
+                       Counted(named, "name"), ", but the rows have ",
+                       Counted(count, "cell")));
+    }
+  }
+  const auto skipped =
+      std::count_if(above.begin(), above.end(), [&](const NumberedLine& line) {
+        return (names.empty() || line.text != layout.header) &&
+               !line.text.starts_with("sep=");
+      });
+  if (skipped > 0)
+    options.notice(
+        absl::StrCat("skipped ", Counted(skipped, "line"), " above the table"));
+  return names;
+}
+
+}  // namespace
+
+bool IsComment(std::string_view line) {
+  line = Trim(line);
+  return line.starts_with('#') && !line.starts_with("#N/A");
+}
+
+absl::StatusOr<CsvLayout> DetectLayout(const std::vector<NumberedLine>& sample,
+                                       const ReadOptions& options) {
+  if (sample.empty()) return absl::InvalidArgumentError("it is empty");
+  CsvLayout layout{.delimiter = DetectDelimiter(sample)};
+  const std::vector<bool> numeric = UsualShape(sample, layout.delimiter);
+  const bool any_numeric =
+      std::find(numeric.begin(), numeric.end(), true) != numeric.end();
+  std::vector<SampledRow> rows;
+  for (size_t i = 0; i < sample.size() && any_numeric; ++i) {
+    if (IsComment(sample[i].text)) continue;
+    Cells cells = CellsOf(sample[i].text, layout.delimiter);
+    if (rows.empty()) {
+      if (!IsRow(cells, numeric)) continue;
+      if (i == 0 && sample.size() > 1 &&
+          IsCountingHeader(cells, CellsOf(sample[1].text, layout.delimiter))) {
+        options.notice("line 1 counts from 0, so it is read as a header");
+        continue;
+      }
+      layout.first_row = i;
+    }
+    rows.push_back({sample[i].number, std::move(cells)});
+  }
+  if (rows.empty()) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("it has no rows of numbers; line ", sample.back().number,
+                     " is ", Quoted(sample.back().text)));
+  }
+
+  // A faulty row is left for the reader to report. The first row has the say if
+  // the header agrees with it.
+  const std::span above(sample.data(), layout.first_row);
+  const bool first_fits =
+      !above.empty() &&
+      HeaderCells(above.back().text, layout.delimiter, rows[0].cells.size())
+              .size() == rows[0].cells.size();
+  const size_t count =
+      first_fits || rows.size() < 3 ? rows[0].cells.size() : numeric.size();
+  std::erase_if(
+      rows, [&](const SampledRow& row) { return row.cells.size() != count; });
+  if (rows.empty())
+    return absl::InvalidArgumentError("its rows have no usual number of cells");
+  ASSIGN_OR_RETURN(const Cells names,
+                   ReadHeader(above, rows[0].cells, options, layout));
+  if (names.empty()) layout.header.clear();
+  std::erase_if(rows,
+                [&](const SampledRow& row) { return row.cells == names; });
+  RETURN_IF_ERROR(DescribeColumns(names, rows, options, layout));
+  layout.decimal_mark = options.decimal_mark;
+  if (layout.decimal_mark == 0) {
+    ASSIGN_OR_RETURN(layout.decimal_mark,
+                     DetectDecimalMark(rows, layout.columns));
+  }
+  return layout;
+}
+
+}  // namespace sketchd::input

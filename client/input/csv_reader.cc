@@ -1,0 +1,233 @@
+#include "client/input/csv_reader.h"
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <utility>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/str_cat.h"
+#include "client/input/cells.h"
+#include "client/input/csv_layout.h"
+#include "client/input/line_reader.h"
+#include "client/input/long_form.h"
+#include "proto/status_macros.h"
+#include "proto/text.h"
+
+namespace sketchd::input {
+namespace {
+
+// Whether a line ends inside a quoted cell. A quote within a cell opens
+// nothing.
+bool EndsInQuotes(std::string_view line) {
+  bool quoted = false;
+  for (size_t at = line.find('"'); at != std::string_view::npos;
+       at = line.find('"', at + 1)) {
+    quoted = !quoted &&
+             (at == 0 || std::string_view(",;\t| \"").find(line[at - 1]) !=
+                             std::string_view::npos);
+  }
+  return quoted;
+}
+
+class CsvReader final : public TableReader {
+ public:
+  CsvReader(std::unique_ptr<LineReader> lines, ReadOptions options)
+      : lines_(std::move(lines)), options_(std::move(options)) {}
+
+  absl::Status Start();
+
+  // Reads the rest of a file in long form.
+  absl::StatusOr<std::unique_ptr<TableReader>> Pivot();
+
+  bool long_form() const { return layout_.long_form; }
+  size_t width() const override { return width_; }
+  const std::vector<std::string>& names() const override { return names_; }
+  absl::Status Next(TableBatch& batch) override;
+  double progress() const override { return lines_->progress(); }
+
+ private:
+  absl::StatusOr<bool> ReadRecord();
+  absl::StatusOr<bool> NextRow();
+  absl::Status ParseRow(std::vector<double>& values) const;
+  absl::Status BadCell(size_t j) const;
+  std::string Joined(ColumnRole role) const;
+
+  std::unique_ptr<LineReader> lines_;
+  ReadOptions options_;
+  std::vector<NumberedLine> sample_;
+  size_t next_sampled_ = 0;
+  CsvLayout layout_;
+  size_t width_ = 0;
+  bool has_time_ = false;
+  std::vector<std::string> names_;
+  NumberedLine record_;
+  std::vector<std::string_view> cells_;
+  uint64_t skipped_ = 0;
+};
+
+// Sets `record_` to the next line that is not blank, with the lines that follow
+// it if a quoted cell runs on.
+absl::StatusOr<bool> CsvReader::ReadRecord() {
+  constexpr uint64_t kMostLinesInRecord = 100;
+  std::optional<std::string_view> line;
+  do {
+    ASSIGN_OR_RETURN(line, lines_->Next());
+    if (!line) return false;
+  } while (Trim(*line).empty());
+  record_.number = lines_->line_number();
+  record_.text = *line;
+  while (!IsComment(record_.text) && EndsInQuotes(record_.text)) {
+    ASSIGN_OR_RETURN(line, lines_->Next());
+    if (!line || lines_->line_number() - record_.number > kMostLinesInRecord) {
+      return absl::InvalidArgumentError(absl::StrCat(
+          "the quote on line ", record_.number, " is never closed"));
+    }
+    record_.text.append(" ").append(*line);
+  }
+  return true;
+}
+
+absl::Status CsvReader::Start() {
+  constexpr size_t kMostLines = 200;
+  constexpr size_t kMostBytes = 4 << 20;
+  constexpr size_t kFewestLines = 4;
+  size_t bytes = 0;
+  size_t lines = 0;
+  bool any_row = false;
+  // A live pipe is not kept waiting once it has shown a row of numbers.
+  while (lines < kMostLines && (bytes < kMostBytes || lines < kFewestLines) &&
+         !(any_row && lines > 1 && lines_->Idle())) {
+    ASSIGN_OR_RETURN(const bool found, ReadRecord());
+    if (!found) break;
+    if (record_.text.find_first_not_of(",;\t\" ") == std::string::npos)
+      continue;
+    bytes += record_.text.size();
+    lines +=
+        IsComment(record_.text) && sample_.size() < 100 * kMostLines ? 0 : 1;
+    any_row =
+        absl::ascii_isdigit(Trim(record_.text).back()) || lines >= kFewestLines;
+    sample_.push_back(record_);
+  }
+  ASSIGN_OR_RETURN(layout_, DetectLayout(sample_, options_));
+  next_sampled_ = layout_.first_row;
+  for (const CsvColumn& column : layout_.columns) {
+    has_time_ = has_time_ || column.role == ColumnRole::kTime;
+    if (column.role != ColumnRole::kNumber) continue;
+    ++width_;
+    if (!layout_.header.empty()) names_.push_back(column.name);
+  }
+  return absl::OkStatus();
+}
+
+// Sets `cells_` to those of the next row.
+absl::StatusOr<bool> CsvReader::NextRow() {
+  while (true) {
+    if (next_sampled_ < sample_.size()) {
+      record_ = std::move(sample_[next_sampled_++]);
+    } else {
+      ASSIGN_OR_RETURN(const bool found, ReadRecord());
+      if (!found) break;
+    }
+    SplitCells(record_.text, layout_.delimiter, cells_);
+    if (std::all_of(cells_.begin(), cells_.end(),
+                    [](auto cell) { return cell.empty(); }))
+      continue;
+    if (IsComment(record_.text) || record_.text == layout_.header) {
+      ++skipped_;
+      continue;
+    }
+    const size_t expected = layout_.columns.size();
+    while (cells_.size() > expected && cells_.back().empty()) cells_.pop_back();
+    if (cells_.size() + 1 == expected &&
+        layout_.columns.back().role == ColumnRole::kIgnored)
+      cells_.emplace_back();
+    if (cells_.size() == expected) return true;
+    return absl::InvalidArgumentError(absl::StrCat(
+        "line ", record_.number, " has ", Counted(cells_.size(), "cell"),
+        ", expected ", Grouped(expected)));
+  }
+  if (skipped_ > 0) {
+    options_.notice(
+        absl::StrCat("skipped ", Counted(std::exchange(skipped_, 0), "line"),
+                     " of comments or repeated headers within the table"));
+  }
+  return false;
+}
+
+absl::Status CsvReader::ParseRow(std::vector<double>& values) const {
+  for (size_t j = 0; j < cells_.size(); ++j) {
+    if (layout_.columns[j].role != ColumnRole::kNumber) continue;
+    const std::optional<double> value =
+        ParseNumber(cells_[j], layout_.decimal_mark);
+    if (!value) return BadCell(j);
+    values.push_back(*value);
+  }
+  return absl::OkStatus();
+}
+
+absl::Status CsvReader::BadCell(size_t j) const {
+  const bool point = layout_.decimal_mark == '.';
+  const char* advice = !ParseNumber(cells_[j], point ? ',' : '.')
+                           ? "leave the column out with --ignore"
+                       : point
+                           ? "if commas are decimal marks, add --decimal comma"
+                           : "if points are decimal marks, add --decimal point";
+  return absl::InvalidArgumentError(absl::StrCat(
+      "line ", record_.number, ", column ", Quoted(layout_.columns[j].name),
+      ": ", Quoted(cells_[j]), " is not a number; correct it, or ", advice));
+}
+
+// The row's cells that have this role, with spaces between them.
+std::string CsvReader::Joined(ColumnRole role) const {
+  std::string text;
+  for (size_t j = 0; j < cells_.size(); ++j) {
+    if (layout_.columns[j].role == role)
+      absl::StrAppend(&text, text.empty() ? "" : " ", CellText(cells_[j]));
+  }
+  return text;
+}
+
+absl::Status CsvReader::Next(TableBatch& batch) {
+  batch.Clear();
+  while (!batch.Full()) {
+    batch.stalled =
+        batch.rows > 0 && next_sampled_ == sample_.size() && lines_->Idle();
+    if (batch.stalled) break;
+    ASSIGN_OR_RETURN(const bool found, NextRow());
+    if (!found) break;
+    RETURN_IF_ERROR(ParseRow(batch.doubles));
+    if (has_time_) batch.times.push_back(Joined(ColumnRole::kTime));
+    ++batch.rows;
+  }
+  batch.unix_nanos = ParseTimes(batch.times);
+  return absl::OkStatus();
+}
+
+absl::StatusOr<std::unique_ptr<TableReader>> CsvReader::Pivot() {
+  LongForm table;
+  std::vector<double> value;
+  while (true) {
+    ASSIGN_OR_RETURN(const bool found, NextRow());
+    if (!found) break;
+    value.clear();
+    RETURN_IF_ERROR(ParseRow(value));
+    RETURN_IF_ERROR(table.Add(Joined(ColumnRole::kText),
+                              Joined(ColumnRole::kTime), value[0],
+                              record_.number));
+  }
+  return std::move(table).Finish(options_);
+}
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<TableReader>> OpenCsv(
+    std::unique_ptr<ByteReader> bytes, const ReadOptions& options) {
+  ASSIGN_OR_RETURN(auto lines, LineReader::Open(std::move(bytes), options));
+  auto reader = std::make_unique<CsvReader>(std::move(lines), options);
+  RETURN_IF_ERROR(reader->Start());
+  if (reader->long_form()) return reader->Pivot();
+  return reader;
+}
+
+}  // namespace sketchd::input

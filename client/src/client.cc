@@ -1,0 +1,298 @@
+#include "sketchd/client.h"
+
+#include <istream>
+#include <ostream>
+#include <utility>
+
+#include "client/src/batching_writer.h"
+#include "client/src/connection.h"
+#include "client/src/exchange.h"
+#include "proto/status_macros.h"
+#include "sketchd/v1/service.grpc.pb.h"
+
+namespace sketchd {
+namespace {
+
+using Stub = v1::SketchService::Stub;
+using SharedConnection = std::shared_ptr<const Connection>;
+
+template <typename Request>
+Request About(const std::string& name) {
+  Request request;
+  request.set_name(name);
+  return request;
+}
+
+template <typename Request, typename Response>
+absl::StatusOr<Response> Ask(const Connection& connection,
+                             grpc::Status (Stub::*method)(grpc::ClientContext*,
+                                                          const Request&,
+                                                          Response*),
+                             const Request& request) {
+  grpc::ClientContext context;
+  context.set_deadline(std::chrono::system_clock::now() +
+                       connection.options().timeout);
+  if constexpr (requires { request.name(); })
+    Connection::Route(request.name(), context);
+  Stub stub(connection.channel());
+  Response response;
+  RETURN_IF_ERROR(
+      connection.Explain((stub.*method)(&context, request, &response)));
+  return response;
+}
+
+// Makes a call that answers one request with many responses.
+template <typename Response, typename Request>
+absl::Status Download(
+    const SharedConnection& connection, const std::string& method,
+    const Request& request,
+    const std::function<absl::Status(const Response&, Exchange&)>& take) {
+  Response response;
+  Exchange exchange(connection, method, request.name(), response,
+                    [&] { return take(response, exchange); });
+  // The server may be done before the request is reported sent.
+  exchange.Send(request).IgnoreError();
+  return exchange.Finish();
+}
+
+using PieceSink = std::function<absl::Status(const std::string&)>;
+
+// Sends the pieces that `produce` passes to its argument.
+template <typename Request>
+absl::StatusOr<v1::Stream> Upload(
+    const SharedConnection& connection, const std::string& method,
+    const std::string& name,
+    const std::function<absl::Status(const PieceSink&)>& produce) {
+  v1::Stream stream;
+  Exchange exchange(connection, method, name, stream, absl::OkStatus);
+  auto request = About<Request>(name);
+  RETURN_IF_ERROR(produce([&](const std::string& piece) {
+    request.set_data(piece);
+    return exchange.Send(request);
+  }));
+  RETURN_IF_ERROR(exchange.Finish());
+  return stream;
+}
+
+absl::Status ReadPieces(std::istream& in, const PieceSink& take) {
+  std::string piece;
+  do {
+    piece.resize(1 << 20);
+    in.read(piece.data(), std::ssize(piece));
+    if (in.bad()) return absl::DataLossError("the export cannot be read");
+    piece.resize(in.gcount());
+    RETURN_IF_ERROR(take(piece));
+  } while (in);
+  return absl::OkStatus();
+}
+
+absl::Status ExportPieces(const SharedConnection& connection,
+                          const std::string& name, const PieceSink& take) {
+  return Download<v1::ExportStreamResponse>(
+      connection, "ExportStream", About<v1::ExportStreamRequest>(name),
+      [&](const auto& piece, Exchange& /*call*/) {
+        return take(piece.data());
+      });
+}
+
+absl::StatusOr<v1::GetModelResponse> FetchModel(
+    const SharedConnection& connection, const std::string& name,
+    uint64_t version, bool info_only) {
+  auto request = About<v1::GetModelRequest>(name);
+  request.set_model_version(version);
+  request.set_info_only(info_only);
+  v1::GetModelResponse whole;
+  RETURN_IF_ERROR(Download<v1::GetModelResponse>(
+      connection, "GetModel", request,
+      [&](const auto& piece, Exchange& /*call*/) {
+        whole.MergeFrom(piece);
+        return absl::OkStatus();
+      }));
+  return whole;
+}
+
+v1::ScoreRequest ScoreRequestFor(const std::string& name, Against against) {
+  auto request = About<v1::ScoreRequest>(name);
+  request.set_definition(against.online ? v1::DEFINITION_ONLINE
+                                        : v1::DEFINITION_TWO_PASS);
+  request.set_model_version(against.version);
+  return request;
+}
+
+ScoreSink AppendTo(std::vector<v1::RowScore>& scores) {
+  return [&scores](const v1::RowScore& score) {
+    scores.push_back(score);
+    return absl::OkStatus();
+  };
+}
+
+absl::Status WriteAll(const std::unique_ptr<RowWriter>& writer,
+                      const Rows& rows) {
+  RETURN_IF_ERROR(writer->Write(rows));
+  return writer->Close();
+}
+
+}  // namespace
+
+Client::Client(const std::string& address, const ClientOptions& options)
+    : connection_(std::make_shared<Connection>(address, options)) {}
+
+Client::Client(std::shared_ptr<grpc::Channel> channel,
+               const ClientOptions& options)
+    : connection_(std::make_shared<Connection>(std::move(channel), options)) {}
+
+absl::StatusOr<v1::Stream> Client::CreateStream(
+    const std::string& name, const v1::StreamConfig& config) const {
+  auto request = About<v1::CreateStreamRequest>(name);
+  *request.mutable_config() = config;
+  return Ask(*connection_, &Stub::CreateStream, request);
+}
+
+absl::StatusOr<v1::Stream> Client::GetStream(const std::string& name,
+                                             bool with_column_names) const {
+  auto request = About<v1::GetStreamRequest>(name);
+  request.set_include_column_names(with_column_names);
+  return Ask(*connection_, &Stub::GetStream, request);
+}
+
+absl::StatusOr<std::vector<v1::Stream>> Client::ListStreams(
+    const std::string& name_prefix) const {
+  v1::ListStreamsRequest request;
+  request.set_name_prefix(name_prefix);
+  std::vector<v1::Stream> streams;
+  do {
+    ASSIGN_OR_RETURN(const auto page,
+                     Ask(*connection_, &Stub::ListStreams, request));
+    streams.insert(streams.end(), page.streams().begin(), page.streams().end());
+    request.set_page_token(page.next_page_token());
+  } while (!request.page_token().empty());
+  return streams;
+}
+
+absl::Status Client::DeleteStream(const std::string& name) const {
+  return Ask(*connection_, &Stub::DeleteStream,
+             About<v1::DeleteStreamRequest>(name))
+      .status();
+}
+
+absl::Status Client::Push(const std::string& name, const Rows& rows) const {
+  return WriteAll(OpenIngest(name), rows);
+}
+
+absl::StatusOr<std::vector<v1::RowScore>> Client::PushAndScore(
+    const std::string& name, const Rows& rows) const {
+  std::vector<v1::RowScore> scores;
+  RETURN_IF_ERROR(
+      WriteAll(OpenIngest(name, {.on_score = AppendTo(scores)}), rows));
+  return scores;
+}
+
+absl::StatusOr<v1::ModelInfo> Client::Freeze(const std::string& name) const {
+  return Ask(*connection_, &Stub::Freeze, About<v1::FreezeRequest>(name));
+}
+
+absl::StatusOr<std::vector<v1::RowScore>> Client::Score(const std::string& name,
+                                                        const Rows& rows,
+                                                        Against against) const {
+  RETURN_IF_ERROR(rows.Check());
+  std::vector<v1::RowScore> scores;
+  if (rows.count() == 0 ||
+      RowsInBatch(rows, 0, connection_->options()) < rows.count()) {
+    RETURN_IF_ERROR(WriteAll(OpenScore(name, AppendTo(scores), against), rows));
+    return scores;
+  }
+  v1::ScoreRequest request = ScoreRequestFor(name, against);
+  rows.Encode(0, rows.count(), *request.mutable_rows());
+  request.mutable_rows()->mutable_column_names()->Add(rows.names().begin(),
+                                                      rows.names().end());
+  ASSIGN_OR_RETURN(const auto response,
+                   Ask(*connection_, &Stub::Score, request));
+  scores.assign(response.scores().begin(), response.scores().end());
+  return scores;
+}
+
+std::unique_ptr<RowWriter> Client::OpenIngest(const std::string& name,
+                                              IngestOptions options) const {
+  auto request = About<v1::IngestRequest>(name);
+  request.set_return_scores(options.on_score != nullptr);
+  request.set_validate_only(options.validate_only);
+  return std::make_unique<
+      BatchingWriter<v1::IngestRequest, v1::IngestResponse>>(
+      connection_, "Ingest", std::move(request),
+      options.validate_only ? nullptr : std::move(options.on_score));
+}
+
+std::unique_ptr<RowWriter> Client::OpenScore(const std::string& name,
+                                             ScoreSink on_score,
+                                             Against against) const {
+  return std::make_unique<BatchingWriter<v1::ScoreRequest, v1::ScoreResponse>>(
+      connection_, "ScoreBatches", ScoreRequestFor(name, against),
+      std::move(on_score));
+}
+
+std::unique_ptr<RowWriter> Client::OpenSurvey(const std::string& name) const {
+  return std::make_unique<
+      BatchingWriter<v1::SurveyRequest, v1::SurveyResponse>>(
+      connection_, "Survey", About<v1::SurveyRequest>(name), nullptr);
+}
+
+absl::StatusOr<v1::ModelInfo> Client::GetModelInfo(const std::string& name,
+                                                   uint64_t version) const {
+  ASSIGN_OR_RETURN(const auto model,
+                   FetchModel(connection_, name, version, /*info_only=*/true));
+  return model.info();
+}
+
+absl::StatusOr<LocalModel> Client::GetModel(const std::string& name,
+                                            uint64_t version) const {
+  ASSIGN_OR_RETURN(auto model,
+                   FetchModel(connection_, name, version, /*info_only=*/false));
+  return LocalModel::FromProto(std::move(model));
+}
+
+absl::Status Client::Export(const std::string& name, std::ostream& out) const {
+  return ExportPieces(connection_, name, [&](const std::string& piece) {
+    return out.write(piece.data(), std::ssize(piece)).flush()
+               ? absl::OkStatus()
+               : absl::DataLossError("the export cannot be written");
+  });
+}
+
+absl::StatusOr<v1::Stream> Client::Import(const std::string& name,
+                                          std::istream& in) const {
+  return Upload<v1::ImportStreamRequest>(
+      connection_, "ImportStream", name,
+      [&](const PieceSink& send) { return ReadPieces(in, send); });
+}
+
+absl::StatusOr<v1::Stream> Client::Merge(const std::string& name,
+                                         std::istream& in) const {
+  return Upload<v1::MergeStreamRequest>(
+      connection_, "MergeStream", name,
+      [&](const PieceSink& send) { return ReadPieces(in, send); });
+}
+
+absl::StatusOr<v1::Stream> Client::Merge(const std::string& name,
+                                         const Client& server,
+                                         const std::string& source) const {
+  return Upload<v1::MergeStreamRequest>(
+      connection_, "MergeStream", name, [&](const PieceSink& send) {
+        return ExportPieces(server.connection_, source, send);
+      });
+}
+
+absl::Status Client::Watch(
+    const std::string& name,
+    const std::function<bool(const v1::WatchResponse&)>& on_event) const {
+  bool wanted = true;
+  const absl::Status status = Download<v1::WatchResponse>(
+      connection_, "Watch", About<v1::WatchRequest>(name),
+      [&](const auto& event, Exchange& call) {
+        call.WaitForever();
+        wanted = on_event(event);
+        return wanted ? absl::OkStatus() : absl::CancelledError();
+      });
+  return wanted ? status : absl::OkStatus();
+}
+
+}  // namespace sketchd
