@@ -1,0 +1,46 @@
+"""Accuracy on real data. Each floor notes the figure that was observed."""
+
+import numpy as np
+import pytest
+
+from support.data import read_exact
+from support.oracle import best_f1
+from support.programs import scan
+
+
+def f1_pair(scores, exact):
+    return np.array([best_f1(scores["leverage"], exact[0]), best_f1(scores["distance"], exact[1])])
+
+
+def test_fd_on_dorothea_is_accurate_and_small(server, public, unsanitized):
+    folder = public("dorothea")
+    scores = server.scores("scan", folder / "dorothea.svm", "--sketch", "fd", "--rank", 20,
+                           "--sketch-size", 40, "--preprocess", "none")
+    assert f1_pair(scores, read_exact(folder / "exact-rank20.csv")).min() >= 0.95
+    assert server.peak_megabytes() < 200
+
+
+@pytest.mark.parametrize("sketch, seeds, floors", [
+    ("fd", 1, [0.98, 0.98]),
+    ("column-projection", 5, [0.65, 0.84]),
+    ("row-projection", 5, [0.71, 0.76]),
+])
+def test_dorothea_at_the_papers_size(public, unsanitized, sketch, seeds, floors):
+    folder = public("dorothea")
+    exact = read_exact(folder / "exact-rank20.csv")
+    pairs = [f1_pair(scan(folder / "dorothea.svm", "--sketch", sketch, "--rank", 20,
+                          "--sketch-size", 200, "--seed", seed), exact) for seed in range(seeds)]
+    assert (np.mean(pairs, axis=0) >= floors).all(), pairs
+
+
+def test_tennessee_eastman_missed_detection_rates(server, public):
+    folder = public("tep")
+    server.train("plant", folder / "train.dat", "--rank", 11, "--preprocess", "standardize")
+    runs = [server.scores("score", "plant", folder / f"d{fault:02}_te.dat") for fault in range(22)]
+    published = np.loadtxt(folder / "missed-detection-rates.csv", delimiter=",", skiprows=1)
+    assert published.shape == (21, 3)
+    for column, score in (1, "leverage"), (2, "distance"):
+        threshold = np.sort(runs[0][score])[-10]
+        missed = [(run[score][160:] <= threshold).mean() for run in runs[1:]]
+        print(score, "differs by at most", np.abs(missed - published[:, column]).max())
+        np.testing.assert_allclose(missed, published[:, column], atol=0.03)
