@@ -25,7 +25,7 @@ if (($# > 0)); then
 fi
 
 cd "$root"
-"$bin/generate_fleet" 2>&1 >build/fleet.csv
+{ "$bin/generate_fleet" >build/fleet.csv; } 2>&1
 printf '\n$ build/bin/sketchctl scan build/fleet.csv\n'
 "$bin/sketchctl" scan build/fleet.csv --output summary 2>&1
 printf '\nNext, try a file of your own: build/bin/sketchctl scan FILE\n'

@@ -3,9 +3,13 @@
 #include <pthread.h>
 #include <unistd.h>
 
+#include <array>
 #include <csignal>
-#include <cstring>
+#include <cstdio>
+#include <cstdlib>
+#include <exception>
 #include <string>
+#include <tuple>
 
 #include "CLI/CLI.hpp"
 #include "absl/strings/numbers.h"

@@ -77,6 +77,7 @@ CLI::Option* AddSetting(CLI::App& app, v1::StreamConfig& config,
   CLI::Option* option = nullptr;
   if (field->cpp_type() == FieldDescriptor::CPPTYPE_ENUM) {
     std::vector<std::pair<std::string, int>> choices;
+    choices.reserve(field->enum_type()->value_count());
     for (int i = 0; i < field->enum_type()->value_count(); ++i) {
       choices.emplace_back(Spelling(*field->enum_type()->value(i)),
                            field->enum_type()->value(i)->number());

@@ -1,6 +1,8 @@
 // sketchctl: the command line of sketchd.
 
 #include <csignal>
+#include <cstdio>
+#include <exception>
 #include <map>
 #include <string>
 
@@ -37,7 +39,7 @@ absl::Status Run(const Arguments& arguments) {
 }  // namespace
 }  // namespace sketchd::cli
 
-int main(int argc, char** argv) {
+int main(int argc, char** argv) try {
   namespace cli = sketchd::cli;
   cli::Arguments arguments;
   if (const auto exit_status = cli::ParseArguments(argc, argv, arguments))
@@ -50,4 +52,7 @@ int main(int argc, char** argv) {
   if (!status.message().empty())
     cli::Say(absl::StrCat("sketchctl: ", status.message()));
   return status.ok() ? 0 : 1;
+} catch (const std::exception& error) {
+  std::fprintf(stderr, "sketchctl: %s\n", error.what());
+  return 1;
 }

@@ -174,7 +174,7 @@ Matrix Project(const Directions& directions, const Block& block,
 Vector ResidualEnergies(const Directions& directions, const DenseRows& rows,
                         const Matrix& coordinates, ThreadPool& pool) {
   return WithScalar(rows.precision(), [&]<typename T>(T) -> Vector {
-    const ColumnMajor<T> weights = coordinates.cast<T>();
+    const ColumnMajor<T>& weights = coordinates.cast<T>();
     const auto top = directions.As<T>().topRows(coordinates.rows());
     return SumOverTiles(
         rows.width(), rows.rows(), 1, pool, [&](Tile tile, Matrix& sum) {

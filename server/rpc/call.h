@@ -41,7 +41,7 @@ class Call : public std::enable_shared_from_this<Call> {
   void Read();
   void HandleRequest();
   void Run(absl::StatusOr<Job> job);
-  void Proceed(const absl::StatusOr<Next>& next);
+  void Proceed(const absl::StatusOr<Next>& outcome);
   void Finish(const absl::Status& status);
 
   const std::string method_;

@@ -65,11 +65,12 @@ def curves(data: DataSet, seeds: int) -> dict[str, Array]:
     found = {}
     for sketch in SKETCHES:
         found[sketch] = np.array([
-            np.mean([data.f1(scan(data.path, "--sketch", sketch, "--rank", data.rank, "--seed", seed,
-                                  "--sketch-size", times * data.rank, "--preprocess", "none"))
+            np.mean([data.f1(scan(data.path, "--sketch", sketch, "--rank", data.rank,
+                                  "--sketch-size", times * data.rank, "--seed", seed,
+                                  "--preprocess", "none"))
                      for seed in range(1 if sketch == "fd" else seeds)], axis=0)
             for times in MULTIPLES])
-        print(f"{sketch:18}" + "".join(f"  {a:.3f} / {b:.3f}" for a, b in found[sketch]), flush=True)
+        print(f"{sketch:18}" + "".join(f"  {a:.3f} / {b:.3f}" for a, b in found[sketch]))
     return found
 
 
@@ -85,8 +86,8 @@ def draw(results: list[tuple[DataSet, dict[str, Array]]], path: Path) -> None:
                 axes.plot(MULTIPLES, f1[:, score], marker=marker, markersize=4, label=sketch)
             axes.set(ylim=(0, 1.03), xticks=MULTIPLES)
             axes.grid(alpha=0.3)
-    for score, axes in zip(SCORES, grid[:, 0]):
-        axes.set_ylabel(f"F1 of {score}")
+    for name, axes in zip(SCORES, grid[:, 0]):
+        axes.set_ylabel(f"F1 of {name}")
     grid[1, 0].legend(loc="lower right", fontsize="small")
     figure.savefig(path, dpi=100)
 

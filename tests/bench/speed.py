@@ -72,9 +72,10 @@ def main() -> None:
                                       "--sketch-size", 40, "--preprocess", "center").stdout)
             return scores["leverage"], scores["distance"]
 
-        jobs = {"sketchctl scan, size 40": ours,
-                f"IncrementalPCA, batch {batch_size}": lambda: incremental_pca(rows, batch_size),
-                "randomized_svd": lambda: randomized(rows)}
+        jobs: dict[str, Callable[[], ScorePair]] = {
+            "sketchctl scan, size 40": ours,
+            f"IncrementalPCA, batch {batch_size}": lambda: incremental_pca(rows, batch_size),
+            "randomized_svd": lambda: randomized(rows)}
         results = {name: job() for name, job in jobs.items()}
         rounds = [[seconds(job) for job in jobs.values()] for _ in range(REPEATS)]
 

@@ -66,8 +66,8 @@ def test_a_streams_life(server, table):
     assert server.ctl("score", "web-1", first).stdout != old
 
     assert server.info("web-1")["rows"] == 120
-    assert [(each["name"], each["rows"], each["config"]["sketch"])
-            for each in json.loads(server.ctl("list", "--json").stdout)] == [("web-1", 120, "exact")]
+    [listed] = json.loads(server.ctl("list", "--json").stdout)
+    assert (listed["name"], listed["rows"], listed["config"]["sketch"]) == ("web-1", 120, "exact")
     assert re.search(r"model +version 1, of 70 rows",
                      server.ctl("info", "web-1", "--version", 1).stdout)
     assert re.search(r"web-1 +120 +9 +exact", server.ctl("list").stdout)

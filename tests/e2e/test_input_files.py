@@ -122,7 +122,7 @@ def test_npy_types(save, dtype):
 def test_libsvm_spellings(save, tmp_path):
     rows = np.array([[1, 0, 2.5], [0, 0, 0], [0, 3, 0], [4, 0, 1], [2, 2, 0]])
     expected = sketchctl("scan", save(npy(rows)), "--preprocess", "none").stdout
-    untidy = "# made by hand\r\n+1 qid:1 3:2.5 1:1 # note\r\n-1\r\n\r\n1,2\t2:3\r\n1:4 3:1\r\n0 1:2 2:2"
+    untidy = "# title\r\n+1 qid:1 3:2.5 1:1 # note\r\n-1\r\n\r\n1,2\t2:3\r\n1:4 3:1\r\n0 1:2 2:2"
     for path in (save(untidy, "untidy.libsvm"), write_libsvm(tmp_path / "one.svm", rows),
                  write_libsvm(tmp_path / "zero.svm", rows, base=0)):
         assert sketchctl("scan", path).stdout == expected

@@ -23,8 +23,9 @@ def read_exact(path: Path) -> tuple[Array, Array]:
 def low_rank(rows: int, columns: int, rank: int, noise: float = 0.0, seed: int = 0) -> Array:
     random = np.random.default_rng(seed)
     weights = random.normal(size=(rows, rank)) * 0.7 ** np.arange(rank)
-    signal: Array = weights @ random.normal(size=(rank, columns))
-    return signal + noise * random.normal(size=(rows, columns))
+    table: Array = weights @ random.normal(size=(rank, columns))
+    table += noise * random.normal(size=(rows, columns))
+    return table
 
 
 def power_law(rows: int = 16772, columns: int = 5409) -> Array:

@@ -14,7 +14,7 @@ v1::IngestRequest ScoredIngest(const Matrix& rows) {
 }
 
 TEST(OnlineScores, AtRefreshOneAreThoseOfAnSvdOfTheEarlierRows) {
-  const char* const sketches[] = {
+  const std::vector<const char*> sketches = {
       "sketch: SKETCH_KIND_EXACT",
       "sketch: SKETCH_KIND_FREQUENT_DIRECTIONS sketch_size: 10",
       "sketch: SKETCH_KIND_FREQUENT_DIRECTIONS sketch_size: 10 precision: "

@@ -6,7 +6,7 @@
 namespace sketchd::server {
 namespace {
 
-const char* const kRankFitsSketches[] = {
+const std::vector<const char*> kRankFitsSketches = {
     "sketch: SKETCH_KIND_EXACT rank: 3 ",
     "sketch: SKETCH_KIND_FREQUENT_DIRECTIONS sketch_size: 12 rank: 3 ",
     "sketch: SKETCH_KIND_FREQUENT_DIRECTIONS sketch_size: 12 rank: 3 "

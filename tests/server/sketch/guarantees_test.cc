@@ -57,12 +57,12 @@ struct Trial {
   Vector distance_errors;
 };
 
-const char* const kRowSpaceSketches[] = {
+const std::vector<const char*> kRowSpaceSketches = {
     "sketch: SKETCH_KIND_ROW_SAMPLE", "sketch: SKETCH_KIND_COLUMN_PROJECTION",
     "sketch: SKETCH_KIND_COLUMN_PROJECTION projection: "
     "PROJECTION_FAMILY_SPARSE"};
 
-const char* const kColumnSpaceSketches[] = {
+const std::vector<const char*> kColumnSpaceSketches = {
     "sketch: SKETCH_KIND_ROW_PROJECTION",
     "sketch: SKETCH_KIND_ROW_PROJECTION projection: PROJECTION_FAMILY_SPARSE",
     "sketch: SKETCH_KIND_ROW_PROJECTION projection: PROJECTION_FAMILY_GAUSSIAN",
