@@ -3,9 +3,11 @@
 #ifndef SKETCHD_PROTO_TEXT_H_
 #define SKETCHD_PROTO_TEXT_H_
 
+#include <algorithm>
 #include <cmath>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
@@ -32,6 +34,18 @@ inline std::string Grouped(uint64_t number) {
 // "1 row", "1,200 rows".
 inline std::string Counted(uint64_t number, const char* noun) {
   return absl::StrCat(Grouped(number), " ", noun, number == 1 ? "" : "s");
+}
+
+// Such as: columns "a", "b", "c" and 12 more.
+inline std::string ListOfColumns(const std::vector<std::string>& names) {
+  constexpr size_t kShown = 3;
+  std::string text = names.size() == 1 ? "column" : "columns";
+  for (size_t i = 0; i < std::min(names.size(), kShown); ++i)
+    absl::StrAppend(&text, i == 0 ? " " : ", ", Quoted(names[i]));
+  return names.size() > kShown
+             ? absl::StrCat(text, " and ", Grouped(names.size() - kShown),
+                            " more")
+             : text;
 }
 
 // 1536 as "1.5 KiB".

@@ -28,12 +28,14 @@ target_link_libraries(sketchd_sketch PUBLIC sketchd_linalg)
 # Random matrices must come out the same with and without fused multiply-adds.
 target_compile_options(sketchd_sketch PRIVATE -ffp-contract=off)
 
-add_library(sketchd_model STATIC model/diagnostics.cc model/facts.cc model/model.cc)
+add_library(sketchd_model STATIC model/diagnostics.cc model/facts.cc model/model.cc
+                                 model/row_analysis.cc)
 target_link_libraries(sketchd_model PUBLIC sketchd_sketch)
 
 add_library(sketchd_detect STATIC
-  detect/block_builder.cc detect/column_moments.cc detect/learner.cc
-  detect/online_scorer.cc detect/survey.cc)
+  detect/block_builder.cc detect/calibration.cc detect/column_moments.cc
+  detect/counter_rates.cc detect/learner.cc detect/monitor.cc detect/online_scorer.cc
+  detect/running_calibration.cc detect/score_digest.cc detect/survey.cc detect/verdict.cc)
 target_link_libraries(sketchd_detect PUBLIC sketchd_model)
 
 add_library(sketchd_store STATIC store/export_format.cc)
@@ -41,9 +43,10 @@ target_link_libraries(sketchd_store PUBLIC sketchd_base sketchd_proto absl::str_
                                     PRIVATE ZLIB::ZLIB)
 
 add_library(sketchd_stream STATIC
-  stream/column_names.cc stream/config.cc stream/producers.cc stream/published_model.cc
-  stream/registry.cc stream/rows_decoder.cc stream/stream.cc stream/stream_state.cc
-  stream/stream_state_saving.cc stream/subscription.cc)
+  stream/column_map.cc stream/column_names.cc stream/config.cc stream/incident_log.cc
+  stream/producers.cc stream/published_model.cc stream/registry.cc stream/rows_decoder.cc
+  stream/stream.cc stream/stream_state.cc stream/stream_state_saving.cc
+  stream/subscription.cc)
 target_link_libraries(sketchd_stream PUBLIC sketchd_detect sketchd_store spdlog::spdlog)
 
 add_library(sketchd_rpc STATIC rpc/call.cc rpc/handlers.cc rpc/server.cc)

@@ -120,6 +120,11 @@ void AddModelFlags(CLI::App& app, v1::StreamConfig& config) {
   add("--half-life", "half_life_rows",
       "Forget: halve a row's weight after so many more")
       ->type_name("ROWS");
+  add("--false-alarm-rate", "false_alarm_rate",
+      "The share of normal rows that may be flagged; by default 0.001")
+      ->type_name("P");
+  add("--min-deviation", "min_deviation",
+      "Flag no row unless a column is off by this much, in its own unit");
   add("--width", "width",
       "The number of columns; by default, that of the first rows");
   add("--precision", "precision", "The sketch's number format");
@@ -164,7 +169,20 @@ void AddFileFlags(CLI::App& app, Arguments& arguments) {
       ->group("Reading");
 }
 
+void AddCounterFlag(CLI::App& app, Arguments& arguments) {
+  app.add_option("--counters", arguments.counters,
+                 "Columns to turn into rates; auto takes those that only rise")
+      ->delimiter(',')
+      ->allow_extra_args(false)
+      ->type_name("A,B|auto|none")
+      ->group("Reading");
+}
+
 void AddOutputFlags(CLI::App& app, Arguments& arguments) {
+  app.add_option("--report", arguments.report,
+                 "Also write a page with a chart and the incidents")
+      ->type_name("FILE.html")
+      ->group("Output");
   AddChoice<OutputStyle>(
       app, "--output",
       {{"csv", OutputStyle::kCsv}, {"summary", OutputStyle::kSummary}},
@@ -173,7 +191,7 @@ void AddOutputFlags(CLI::App& app, Arguments& arguments) {
       ->group("Output");
   AddCount(
       app, "--top", 1, 10'000, [&](uint64_t top) { arguments.top = top; },
-      "How many rows the summary lists")
+      "How many incidents or rows the summary lists")
       ->group("Output");
   app.add_flag("--full-leverage", arguments.full_leverage,
                "Add a CSV column for the exact sketch's Mahalanobis score")
@@ -206,22 +224,31 @@ void AddRowCommands(CLI::App& app, Arguments& arguments) {
       app, "scan",
       "Learn a file and score it; with no --server, on a private one");
   AddFileFlags(scan, arguments);
+  AddCounterFlag(scan, arguments);
   scan.add_flag("--online", arguments.online,
                 "Score each row against the rows before it, in one pass");
   AddModelFlags(scan, arguments.config);
   AddOutputFlags(scan, arguments);
 
-  AddModelFlags(AddStreamCommand(app, arguments, "create", "Create a stream"),
-                arguments.config);
+  CLI::App& create =
+      AddStreamCommand(app, arguments, "create", "Create a stream");
+  AddModelFlags(create, arguments.config);
+  create
+      .add_flag_callback(
+          "--two-pass-only", [&] { arguments.config.set_two_pass_only(true); },
+          "Learn faster, with no online scores or incidents")
+      ->group("Model");
 
   CLI::App& push = AddStreamCommand(app, arguments, "push",
                                     "Teach a stream the rows of a file");
   AddFileFlags(push, arguments);
+  AddCounterFlag(push, arguments);
   push.add_flag("--scores", arguments.scores, "Print each row's online score");
   push.add_flag("--unchecked", arguments.unchecked,
                 "Do not check the whole file first; a bad line then stops the "
                 "push part-way");
   AddOutputFlags(push, arguments);
+  push.get_option("--report")->needs("--scores");
 
   AddStreamCommand(app, arguments, "freeze",
                    "Make a numbered model of a stream's rows so far");
@@ -235,11 +262,21 @@ void AddRowCommands(CLI::App& app, Arguments& arguments) {
       ->excludes(AddVersion(score, arguments));
   AddOutputFlags(score, arguments);
 
-  AddFileFlags(
-      AddStreamCommand(
-          app, arguments, "survey",
-          "Show a stream its rows before push, as column-sample needs"),
-      arguments);
+  AddStreamCommand(app, arguments, "watch",
+                   "Print a stream's incidents as they happen")
+      .add_flag("--json", arguments.json, "As one JSON object a line");
+
+  CLI::App& calibrate = AddStreamCommand(
+      app, arguments, "calibrate",
+      "Set a frozen model's threshold from a file of mostly normal rows");
+  AddFileFlags(calibrate, arguments);
+  AddVersion(calibrate, arguments);
+
+  CLI::App& survey = AddStreamCommand(
+      app, arguments, "survey",
+      "Show a stream its rows before push, as column-sample needs");
+  AddFileFlags(survey, arguments);
+  AddCounterFlag(survey, arguments);
 }
 
 void AddAdminCommands(CLI::App& app, Arguments& arguments) {

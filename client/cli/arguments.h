@@ -24,6 +24,9 @@ struct Arguments {
   v1::StreamConfig config;
   input::ReadOptions read;
 
+  std::vector<std::string> counters;
+  std::string report;
+
   bool scores = false;
   bool online = false;
   bool unchecked = false;

@@ -15,12 +15,14 @@ absl::Status Scan(const Client& client, const Arguments& arguments);
 absl::Status Survey(const Client& client, const Arguments& arguments);
 absl::Status Push(const Client& client, const Arguments& arguments);
 absl::Status Freeze(const Client& client, const Arguments& arguments);
+absl::Status Calibrate(const Client& client, const Arguments& arguments);
 absl::Status Score(const Client& client, const Arguments& arguments);
 
 // stream_commands.cc
 absl::Status Create(const Client& client, const Arguments& arguments);
 absl::Status Info(const Client& client, const Arguments& arguments);
 absl::Status List(const Client& client, const Arguments& arguments);
+absl::Status Watch(const Client& client, const Arguments& arguments);
 absl::Status Delete(const Client& client, const Arguments& arguments);
 
 // transfer_commands.cc

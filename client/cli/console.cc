@@ -64,7 +64,7 @@ void Progress::Update(uint64_t rows, double share) {
       share > 0
           ? absl::StrFormat("[%-*s] %3.0f%%  ", kCells, filled, 100 * share)
           : "";
-  DrawBar(absl::StrFormat("%-9s %s%s", label_, bar, Counted(rows, "row")));
+  DrawBar(absl::StrFormat("%-11s %s%s", label_, bar, Counted(rows, "row")));
 }
 
 }  // namespace sketchd::cli

@@ -3,7 +3,9 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
 #include "client/cli/console.h"
+#include "client/cli/descriptions.h"
 #include "client/cli/score_output.h"
 #include "client/cli/spelling.h"
 
@@ -24,7 +26,17 @@ class CsvOutput final : public ScoreOutput {
     AddNumber(score.has_leverage(), score.leverage());
     AddNumber(score.has_distance(), score.distance());
     AddNumber(score.has_ridge(), score.ridge());
-    text_ += ",,,,";
+    AddNumber(score.has_score(), score.score());
+    AddNumber(score.has_p_value(), score.p_value());
+    const auto append_name = [](std::string* out, const v1::TopColumn& column) {
+      *out += NameOf(column);
+    };
+    absl::StrAppend(
+        &text_, ",",
+        !score.has_anomaly() ? ""
+        : score.anomaly()    ? "1"
+                             : "0",
+        ",", CsvCell(absl::StrJoin(score.top_columns(), "|", append_name)));
     if (full_leverage_)
       AddNumber(score.has_full_leverage(), score.full_leverage());
     text_ += '\n';

@@ -1,10 +1,12 @@
 #include "client/cli/descriptions.h"
 
 #include <algorithm>
+#include <cmath>
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
+#include "absl/time/time.h"
 #include "client/cli/spelling.h"
 #include "client/cli/text_table.h"
 #include "proto/text.h"
@@ -22,8 +24,6 @@ std::string Spelt(Enum value) {
 std::string Size(uint64_t bytes) {
   return ByteSize(static_cast<double>(bytes));
 }
-
-std::string Figure(double value) { return absl::StrFormat("%.4g", value); }
 
 std::string DescribeSpectrum(const v1::ModelInfo& model) {
   constexpr int kShown = 8;
@@ -56,6 +56,11 @@ void AddModel(const v1::ModelInfo& model, std::vector<TableRow>& rows) {
                                         Counted(model.rows(), "row"), ", ",
                                         Size(model.model_bytes()))});
   rows.push_back({"rank", DescribeRank(model)});
+  rows.push_back({"threshold",
+                  model.has_threshold()
+                      ? absl::StrCat(Figure(model.threshold()), ", from ",
+                                     Counted(model.calibration_rows(), "score"))
+                      : "none: not calibrated"});
   rows.push_back({"spectrum", DescribeSpectrum(model)});
   rows.push_back({"separation", Figure(model.separation())});
   rows.push_back({"condition number", Figure(model.condition_number())});
@@ -71,7 +76,65 @@ void AddModel(const v1::ModelInfo& model, std::vector<TableRow>& rows) {
     rows.push_back({"warning", warning.message()});
 }
 
+std::string StateOf(const v1::Stream& stream) {
+  if (stream.config().two_pass_only()) return "two-pass only";
+  if (!stream.has_threshold()) return "warming up";
+  return stream.latest_incident().open() ? "INCIDENT" : "normal";
+}
+
 }  // namespace
+
+std::string Figure(double value) {
+  const bool plain = std::abs(value) >= 1e4 && std::abs(value) < 1e7;
+  return plain ? absl::StrFormat("%.0f", value)
+               : absl::StrFormat("%.4g", value);
+}
+
+std::string PValueText(double p_value) {
+  // Further out, the digits would claim more than any calibration knows.
+  return p_value < 1e-9
+             ? "< 1e-9"
+             : absl::StrFormat(p_value < 0.01 ? "%.1g" : "%.2g", p_value);
+}
+
+std::string NameOf(const v1::TopColumn& column) {
+  return column.name().empty() ? absl::StrCat(column.index()) : column.name();
+}
+
+std::string DescribeTopColumns(const v1::RowScore& score) {
+  std::vector<TableRow> rows = {{"  column", "observed", "expected", "share"}};
+  for (const v1::TopColumn& column : score.top_columns()) {
+    rows.push_back({"  " + NameOf(column), Figure(column.observed()),
+                    Figure(column.expected()),
+                    absl::StrFormat("%.0f%%", 100 * column.share())});
+  }
+  return FormatTable(rows, "lrrr");
+}
+
+std::string DescribePeak(const v1::RowScore& score) {
+  const auto append = [](std::string* out, const v1::TopColumn& column) {
+    absl::StrAppend(out, column.name().empty() ? "column " : "", NameOf(column),
+                    " is ", Figure(column.observed()), " (expected ",
+                    Figure(column.expected()), ")");
+  };
+  return absl::StrCat("score ", Figure(score.score()), ": ",
+                      absl::StrJoin(score.top_columns(), ", ", append));
+}
+
+std::string DescribeIncident(const v1::Incident& incident) {
+  const std::string when =
+      incident.start().has_unix_nanos()
+          ? absl::FormatTime(" (%Y-%m-%dT%H:%M:%SZ)",
+                             absl::FromUnixNanos(incident.start().unix_nanos()),
+                             absl::UTCTimeZone())
+          : "";
+  return absl::StrCat(
+      "incident ", incident.number(),
+      incident.open() ? absl::StrCat(" open since row ", incident.start().row())
+                      : absl::StrCat(" closed, rows ", incident.start().row(),
+                                     "-", incident.end().row()),
+      when, "; peak ", DescribePeak(incident.peak_score()));
+}
 
 std::string DescribeSketch(const v1::StreamConfig& config) {
   return absl::StrCat(Spelt(config.sketch()), " sketch",
@@ -108,6 +171,17 @@ std::string DescribeStream(const v1::Stream& stream,
   add_if(true, "sketch", DescribeSketch(config));
   add_if(config.has_half_life_rows(), "half-life",
          absl::StrCat(config.half_life_rows(), " rows"));
+  add_if(stream.counter_columns_size() > 0, "counters",
+         Grouped(stream.counter_columns_size()));
+  add_if(stream.has_threshold(), "online",
+         absl::StrCat("rank ", stream.online_rank(), ", threshold ",
+                      Figure(stream.threshold()), " for a false-alarm rate of ",
+                      config.false_alarm_rate()));
+  add_if(stream.has_threshold(), "incidents",
+         Grouped(stream.latest_incident().number()));
+  const int incidents = stream.recent_incidents_size();
+  for (int i = std::max(0, incidents - 5); i < incidents; ++i)
+    rows.push_back({"", DescribeIncident(stream.recent_incidents(i))});
   add_if(true, "memory", Size(stream.state_bytes()));
   add_if(true, "frozen models",
          stream.model_versions().empty()
@@ -119,7 +193,7 @@ std::string DescribeStream(const v1::Stream& stream,
 
 std::string DescribeStreams(const std::vector<v1::Stream>& streams) {
   std::vector<TableRow> rows = {
-      {"name", "rows", "columns", "sketch", "memory", "model"}};
+      {"name", "rows", "columns", "sketch", "memory", "model", "state"}};
   for (const v1::Stream& stream : streams) {
     rows.push_back(
         {stream.name(), Grouped(stream.rows()),
@@ -127,9 +201,10 @@ std::string DescribeStreams(const std::vector<v1::Stream>& streams) {
          Spelt(stream.config().sketch()), Size(stream.state_bytes()),
          stream.has_latest_model()
              ? absl::StrCat(stream.latest_model().version())
-             : "-"});
+             : "-",
+         StateOf(stream)});
   }
-  return FormatTable(rows, "lrrlrr");
+  return FormatTable(rows, "lrrlrrl");
 }
 
 }  // namespace sketchd::cli

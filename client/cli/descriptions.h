@@ -1,4 +1,4 @@
-// Streams and models, in words.
+// Streams, models and incidents, in words.
 
 #ifndef SKETCHD_CLIENT_CLI_DESCRIPTIONS_H_
 #define SKETCHD_CLIENT_CLI_DESCRIPTIONS_H_
@@ -9,6 +9,22 @@
 #include "sketchd/v1/stream.pb.h"
 
 namespace sketchd::cli {
+
+// A number at four significant digits, and a p-value at one or two.
+std::string Figure(double value);
+std::string PValueText(double p_value);
+
+// The column's name, or its index if it has none.
+std::string NameOf(const v1::TopColumn& column);
+
+// An anomaly's top columns, as an indented table.
+std::string DescribeTopColumns(const v1::RowScore& score);
+
+// An anomaly on one line: its score, and its top columns' values.
+std::string DescribePeak(const v1::RowScore& score);
+
+// An incident on one line.
+std::string DescribeIncident(const v1::Incident& incident);
 
 // Such as "fd sketch of size 40, standardize".
 std::string DescribeSketch(const v1::StreamConfig& config);

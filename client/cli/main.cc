@@ -24,10 +24,12 @@ absl::Status Run(const Arguments& arguments) {
     return Scan(server->client(), arguments);
   }
   const std::map<std::string, absl::Status (*)(const Client&, const Arguments&)>
-      commands = {{"scan", Scan},     {"survey", Survey}, {"push", Push},
-                  {"freeze", Freeze}, {"score", Score},   {"create", Create},
-                  {"info", Info},     {"list", List},     {"delete", Delete},
-                  {"export", Export}, {"import", Import}, {"merge", Merge}};
+      commands = {
+          {"scan", Scan},           {"survey", Survey}, {"push", Push},
+          {"freeze", Freeze},       {"score", Score},   {"create", Create},
+          {"info", Info},           {"list", List},     {"delete", Delete},
+          {"export", Export},       {"import", Import}, {"merge", Merge},
+          {"calibrate", Calibrate}, {"watch", Watch}};
   const Client client(arguments.server.value_or(kDefaultAddress),
                       ClientOptionsFor(arguments));
   absl::Status status = commands.at(arguments.command)(client, arguments);

@@ -1,5 +1,3 @@
-#include <unistd.h>
-
 #include <random>
 
 #include "absl/cleanup/cleanup.h"
@@ -9,45 +7,27 @@
 #include "client/cli/console.h"
 #include "client/cli/descriptions.h"
 #include "client/cli/interrupt.h"
-#include "client/cli/table_feed.h"
+#include "client/cli/row_job.h"
 #include "proto/status_macros.h"
 #include "proto/text.h"
 
 namespace sketchd::cli {
 namespace {
 
-std::unique_ptr<ScoreOutput> OutputFor(const Arguments& arguments) {
-  const bool summary = arguments.style == OutputStyle::kAuto
-                           ? isatty(STDOUT_FILENO) != 0
-                           : arguments.style == OutputStyle::kSummary;
-  return summary ? MakeSummaryOutput(arguments) : MakeCsvOutput(arguments);
-}
+constexpr char kNothingIngested[] = "; nothing in this batch was ingested";
 
-absl::StatusOr<TableFeed> OpenFeed(const Arguments& arguments,
-                                   const v1::StreamConfig& config,
-                                   bool rereadable) {
-  input::ReadOptions options = arguments.read;
-  options.sparse_width = config.width();
-  return TableFeed::Open(arguments.file, std::move(options), rereadable);
-}
-
-absl::StatusOr<TableFeed> OpenFeedForStream(const Client& client,
-                                            const Arguments& arguments) {
-  ASSIGN_OR_RETURN(const v1::Stream stream, client.GetStream(arguments.name));
-  return OpenFeed(arguments, stream.config(), /*rereadable=*/false);
-}
-
-void NoteMissing(const RowWriter& writer) {
-  if (writer.missing_values() == 0) return;
-  Note(absl::StrCat(Counted(writer.missing_values(), "value"),
-                    writer.missing_values() == 1 ? " is" : " are",
-                    " missing; a gap counts as its column's mean, or as 0 "
-                    "under --preprocess none"));
+absl::StatusOr<std::unique_ptr<RowJob>> OpenJob(const Client& client,
+                                                const Arguments& arguments,
+                                                bool learning) {
+  ASSIGN_OR_RETURN(v1::Stream stream,
+                   client.GetStream(arguments.name, {.column_names = true}));
+  return RowJob::Open(client, arguments, std::move(stream), learning,
+                      /*rereadable=*/false);
 }
 
 void NoteWarmUp(const v1::Stream& stream) {
   if (stream.rows_needed() == 0) return;
-  Note(absl::StrCat("still warming up: online scores begin after ",
+  Note(absl::StrCat("still warming up: rows can be flagged after ",
                     Counted(stream.rows_needed(), "more row")));
 }
 
@@ -56,134 +36,150 @@ void SayWarnings(const v1::ModelInfo& model) {
     Say("warning: " + warning.message());
 }
 
-// Sends the file to be learnt, printing its online scores if they are wanted.
-absl::Status Learn(const Client& client, const Arguments& arguments,
-                   const std::string& name, bool with_scores, TableFeed& feed,
-                   uint64_t& learnt) {
-  const std::unique_ptr<ScoreOutput> output = OutputFor(arguments);
-  const auto writer = client.OpenIngest(
-      name, {.on_score = with_scores ? feed.SinkFor(*output) : nullptr});
-  absl::Status status = feed.Send("learning", *writer);
-  learnt = writer->acknowledged_rows();
-  NoteMissing(*writer);
-  return status;
+void NoteIfUncalibrated(const std::string& name, const v1::ModelInfo& model) {
+  if (model.has_threshold()) return;
+  Note(absl::StrCat("model ", model.version(),
+                    " knows too few normal scores to flag rows; show it some "
+                    "with: sketchctl calibrate ",
+                    name, " FILE"));
 }
 
-absl::Status PrintScores(const Client& client, const Arguments& arguments,
-                         const std::string& name, Against against,
-                         TableFeed& feed) {
-  const std::unique_ptr<ScoreOutput> output = OutputFor(arguments);
-  const auto writer = client.OpenScore(name, feed.SinkFor(*output), against);
-  RETURN_IF_ERROR(feed.Send("scoring", *writer));
-  NoteMissing(*writer);
-  return absl::OkStatus();
+// Such as "4,320 rows x 240 columns; exact sketch, preprocess standardize".
+std::string DescribeShape(const v1::Stream& stream) {
+  return absl::StrCat(Counted(stream.rows(), "row"), " x ",
+                      Counted(stream.config().width(), "column"), "; ",
+                      DescribeSketch(stream.config()),
+                      stream.online_rank() > 0
+                          ? absl::StrCat("; now rank ", stream.online_rank())
+                          : "");
 }
 
-bool WantsSurvey(const v1::StreamConfig& config) {
-  return config.sketch() == v1::SKETCH_KIND_COLUMN_SAMPLE ||
-         (config.sketch() == v1::SKETCH_KIND_ROW_PROJECTION &&
-          config.preprocess() == v1::PREPROCESS_STANDARDIZE);
+std::string DescribeMethod(const char* definition, const std::string& shape,
+                           const v1::Stream& stream) {
+  return absl::StrCat(definition, " scores of ", shape, "; false-alarm rate ",
+                      stream.config().false_alarm_rate());
+}
+
+absl::Status ScanOnline(const Client& client, const std::string& name,
+                        RowJob& job) {
+  RETURN_IF_ERROR(job.Learn(/*with_scores=*/true));
+  ASSIGN_OR_RETURN(const v1::Stream stream, client.GetStream(name));
+  Say(DescribeShape(stream));
+  NoteWarmUp(stream);
+  return job.WriteReport(
+      DescribeMethod("Online", DescribeShape(stream), stream));
+}
+
+absl::Status ScanTwoPass(const Client& client, const std::string& name,
+                         const v1::StreamConfig& config, RowJob& job) {
+  if (config.sketch() == v1::SKETCH_KIND_COLUMN_SAMPLE ||
+      (config.sketch() == v1::SKETCH_KIND_ROW_PROJECTION &&
+       config.preprocess() == v1::PREPROCESS_STANDARDIZE)) {
+    RETURN_IF_ERROR(job.Survey());
+  }
+  RETURN_IF_ERROR(job.Learn(/*with_scores=*/false));
+  ASSIGN_OR_RETURN(const v1::Stream stream, client.GetStream(name));
+  ASSIGN_OR_RETURN(const v1::ModelInfo model, client.Freeze(name));
+  const std::string shape =
+      absl::StrCat(DescribeShape(stream), "; ", DescribeRank(model));
+  Say(shape);
+  SayWarnings(model);
+  if (const absl::Status calibrated = job.Calibrate(0).status();
+      !calibrated.ok()) {
+    if (!absl::IsFailedPrecondition(calibrated)) return calibrated;
+    Note(absl::StrCat(
+        "no row can be flagged: ",
+        absl::StripPrefix(calibrated.message(),
+                          absl::StrCat("stream ", Quoted(name), ": "))));
+  }
+  RETURN_IF_ERROR(job.Score(Against::NewestModel()));
+  return job.WriteReport(DescribeMethod("Two-pass", shape, stream));
 }
 
 absl::Status ScanInto(const Client& client, const Arguments& arguments,
-                      const std::string& name, TableFeed& feed) {
-  v1::StreamConfig config = arguments.config;
+                      const std::string& name) {
+  v1::Stream planned;
+  planned.set_name(name);
+  v1::StreamConfig& config = *planned.mutable_config() = arguments.config;
+  config.set_two_pass_only(!arguments.online);
+  ASSIGN_OR_RETURN(const auto job,
+                   RowJob::Open(client, arguments, planned, /*learning=*/true,
+                                /*rereadable=*/!arguments.online));
   if (config.sketch() == v1::SKETCH_KIND_ROW_PROJECTION &&
       config.preprocess() == v1::PREPROCESS_UNSPECIFIED && !arguments.online) {
     // The server would choose the same, but too late for a survey.
-    ASSIGN_OR_RETURN(const bool sparse, feed.IsSparse());
+    ASSIGN_OR_RETURN(const bool sparse, job->feed().IsSparse());
     config.set_preprocess(sparse ? v1::PREPROCESS_NONE
                                  : v1::PREPROCESS_STANDARDIZE);
   }
+  if (arguments.server) DeferInterrupts();
   RETURN_IF_ERROR(client.CreateStream(name, config).status());
   const absl::Cleanup remove = [&] {
     if (arguments.server) client.DeleteStream(name).IgnoreError();
   };
-  if (WantsSurvey(config) && !arguments.online)
-    RETURN_IF_ERROR(feed.Send("surveying", *client.OpenSurvey(name)));
-  uint64_t learnt = 0;
-  RETURN_IF_ERROR(
-      Learn(client, arguments, name, arguments.online, feed, learnt));
+  return arguments.online ? ScanOnline(client, name, *job)
+                          : ScanTwoPass(client, name, config, *job);
+}
 
-  ASSIGN_OR_RETURN(const v1::Stream stream, client.GetStream(name));
-  const std::string shape = absl::StrCat(
-      Counted(learnt, "row"), " x ", Counted(stream.config().width(), "column"),
-      "; ", DescribeSketch(stream.config()));
-  if (arguments.online) {
-    Say(shape);
-    NoteWarmUp(stream);
-    return absl::OkStatus();
-  }
-  ASSIGN_OR_RETURN(const v1::ModelInfo model, client.Freeze(name));
-  Say(absl::StrCat(shape, "; ", DescribeRank(model)));
-  SayWarnings(model);
-  return PrintScores(client, arguments, name, Against::NewestModel(), feed);
+absl::Status WithRowsIngested(const absl::Status& failure, uint64_t rows) {
+  const absl::string_view message =
+      absl::StripSuffix(failure.message(), kNothingIngested);
+  // If the call broke, rows may have been learnt whose answer was lost.
+  const bool sure = !absl::IsUnavailable(failure) &&
+                    !absl::IsDeadlineExceeded(failure) &&
+                    !absl::IsCancelled(failure) && !absl::IsDataLoss(failure);
+  const std::string outcome =
+      rows == 0 && sure
+          ? "no rows were ingested"
+          : absl::StrCat(sure ? "" : "at least ", "the first ",
+                         Counted(rows, "row"), " had been ingested");
+  return {failure.code(),
+          absl::StrCat(message.empty() ? "stopped" : message, "; ", outcome)};
 }
 
 }  // namespace
 
 absl::Status Scan(const Client& client, const Arguments& arguments) {
-  ASSIGN_OR_RETURN(TableFeed feed, OpenFeed(arguments, arguments.config,
-                                            /*rereadable=*/!arguments.online));
-  if (arguments.server) DeferInterrupts();
   std::random_device random;
   const std::string name =
       absl::StrCat("scan-", absl::Hex(random()), absl::Hex(random()));
-  const absl::Status status = ScanInto(client, arguments, name, feed);
+  const absl::Status status = ScanInto(client, arguments, name);
   // The stream is no concern of the user's.
-  absl::string_view message = status.message();
-  absl::ConsumePrefix(&message, absl::StrCat("stream ", Quoted(name), ": "));
-  absl::ConsumeSuffix(&message, "; nothing in this batch was ingested");
-  return {status.code(), message};
+  return {status.code(),
+          absl::StripSuffix(
+              absl::StripPrefix(status.message(),
+                                absl::StrCat("stream ", Quoted(name), ": ")),
+              kNothingIngested)};
 }
 
 absl::Status Survey(const Client& client, const Arguments& arguments) {
-  ASSIGN_OR_RETURN(TableFeed feed, OpenFeedForStream(client, arguments));
-  const auto writer = client.OpenSurvey(arguments.name);
-  RETURN_IF_ERROR(feed.Send("surveying", *writer));
-  Say(absl::StrCat("surveyed ", Counted(writer->acknowledged_rows(), "row"),
-                   " for ", arguments.name));
+  ASSIGN_OR_RETURN(const auto job,
+                   OpenJob(client, arguments, /*learning=*/true));
+  RETURN_IF_ERROR(job->Survey());
+  Say(absl::StrCat("surveyed ", Counted(job->rows(), "row"), " for ",
+                   arguments.name));
   return absl::OkStatus();
 }
 
 absl::Status Push(const Client& client, const Arguments& arguments) {
-  ASSIGN_OR_RETURN(TableFeed feed, OpenFeedForStream(client, arguments));
-  absl::Status status;
-  if (feed.rereadable() && !arguments.unchecked) {
-    const ScoreSink unused = [](const v1::RowScore& /*score*/) {
-      return absl::OkStatus();
-    };
-    status = feed.Send(
-        "checking",
-        *client.OpenIngest(arguments.name,
-                           {.on_score = arguments.scores ? unused : nullptr,
-                            .validate_only = true}));
+  ASSIGN_OR_RETURN(const auto job,
+                   OpenJob(client, arguments, /*learning=*/true));
+  if (job->feed().rereadable() && !arguments.unchecked) {
+    if (const absl::Status checked = job->Check(arguments.scores);
+        !checked.ok()) {
+      return {checked.code(), absl::StrCat(absl::StripSuffix(checked.message(),
+                                                             kNothingIngested),
+                                           "; no rows were ingested")};
+    }
   }
-  uint64_t learnt = 0;
-  if (status.ok())
-    status = Learn(client, arguments, arguments.name, arguments.scores, feed,
-                   learnt);
-  if (!status.ok()) {
-    absl::string_view message = status.message();
-    absl::ConsumeSuffix(&message, "; nothing in this batch was ingested");
-    // If the call broke, rows may have been learnt whose answer was lost.
-    const bool sure = !absl::IsUnavailable(status) &&
-                      !absl::IsDeadlineExceeded(status) &&
-                      !absl::IsCancelled(status);
-    const std::string outcome =
-        learnt == 0 && sure
-            ? "no rows were ingested"
-            : absl::StrCat(sure ? "" : "at least ", "the first ",
-                           Counted(learnt, "row"), " had been ingested");
-    return {
-        absl::IsCancelled(status) ? absl::StatusCode::kAborted : status.code(),
-        absl::StrCat(message.empty() ? "stopped" : message, "; ", outcome)};
-  }
+  if (const absl::Status learnt = job->Learn(arguments.scores); !learnt.ok())
+    return WithRowsIngested(learnt, job->rows());
   ASSIGN_OR_RETURN(const v1::Stream stream, client.GetStream(arguments.name));
-  Say(absl::StrCat("pushed ", Counted(learnt, "row"), " to ", stream.name(),
-                   ", which now has ", Grouped(stream.rows())));
-  if (arguments.scores) NoteWarmUp(stream);
-  return absl::OkStatus();
+  Say(absl::StrCat("pushed ", Counted(job->rows(), "row"), "; ", stream.name(),
+                   " has ", DescribeShape(stream)));
+  NoteWarmUp(stream);
+  return job->WriteReport(
+      DescribeMethod("Online", DescribeShape(stream), stream));
 }
 
 absl::Status Freeze(const Client& client, const Arguments& arguments) {
@@ -192,18 +188,47 @@ absl::Status Freeze(const Client& client, const Arguments& arguments) {
                    ": ", Counted(model.rows(), "row"), "; ",
                    DescribeRank(model)));
   SayWarnings(model);
+  NoteIfUncalibrated(arguments.name, model);
+  return absl::OkStatus();
+}
+
+absl::Status Calibrate(const Client& client, const Arguments& arguments) {
+  ASSIGN_OR_RETURN(const auto job,
+                   OpenJob(client, arguments, /*learning=*/false));
+  ASSIGN_OR_RETURN(const v1::ModelInfo model,
+                   job->Calibrate(arguments.version));
+  Say(absl::StrCat("calibrated ", arguments.name, " on ",
+                   Counted(job->rows(), "row"), " as version ", model.version(),
+                   ", which flags scores from ", Figure(model.threshold())));
   return absl::OkStatus();
 }
 
 absl::Status Score(const Client& client, const Arguments& arguments) {
-  ASSIGN_OR_RETURN(const v1::Stream stream, client.GetStream(arguments.name));
-  ASSIGN_OR_RETURN(TableFeed feed,
-                   OpenFeed(arguments, stream.config(), /*rereadable=*/false));
-  RETURN_IF_ERROR(PrintScores(
-      client, arguments, arguments.name,
-      {.online = arguments.online, .version = arguments.version}, feed));
-  if (arguments.online) NoteWarmUp(stream);
-  return absl::OkStatus();
+  ASSIGN_OR_RETURN(const v1::Stream stream,
+                   client.GetStream(arguments.name, {.column_names = true}));
+  // The model may be older than some of the stream's columns.
+  v1::Stream known = stream;
+  v1::ModelInfo model;
+  if (!arguments.online) {
+    ASSIGN_OR_RETURN(model,
+                     client.GetModelInfo(arguments.name, arguments.version));
+    while (known.column_names_size() > static_cast<int>(model.width()))
+      known.mutable_column_names()->RemoveLast();
+    known.mutable_config()->set_width(model.width());
+  }
+  ASSIGN_OR_RETURN(const auto job,
+                   RowJob::Open(client, arguments, known, /*learning=*/false,
+                                /*rereadable=*/false));
+  RETURN_IF_ERROR(
+      job->Score({.online = arguments.online, .version = model.version()}));
+  arguments.online ? NoteWarmUp(stream)
+                   : NoteIfUncalibrated(arguments.name, model);
+  return job->WriteReport(
+      absl::StrCat("Scored against ",
+                   arguments.online ? "all the rows"
+                                    : absl::StrCat("model ", model.version()),
+                   " of stream ", arguments.name, "; false-alarm rate ",
+                   stream.config().false_alarm_rate()));
 }
 
 }  // namespace sketchd::cli

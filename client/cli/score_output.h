@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <string>
 
 #include "absl/status/status.h"
@@ -15,6 +16,7 @@ namespace sketchd::cli {
 struct ScoredRow {
   uint64_t row = 0;  // From 0.
   std::string time;  // As the file spells it.
+  std::optional<int64_t> unix_nanos;
   const v1::RowScore& score;
 };
 
@@ -35,7 +37,7 @@ class ScoreOutput {
 // One CSV line a row, on standard output.
 std::unique_ptr<ScoreOutput> MakeCsvOutput(const Arguments& arguments);
 
-// The worst rows, for a person to read, on standard output.
+// The incidents or the worst rows, for a person to read, on standard output.
 std::unique_ptr<ScoreOutput> MakeSummaryOutput(const Arguments& arguments);
 
 }  // namespace sketchd::cli

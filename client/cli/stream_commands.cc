@@ -4,7 +4,9 @@
 #include "client/cli/console.h"
 #include "client/cli/descriptions.h"
 #include "client/cli/json.h"
+#include "client/cli/spelling.h"
 #include "proto/status_macros.h"
+#include "proto/text.h"
 
 namespace sketchd::cli {
 
@@ -16,9 +18,9 @@ absl::Status Create(const Client& client, const Arguments& arguments) {
 }
 
 absl::Status Info(const Client& client, const Arguments& arguments) {
-  ASSIGN_OR_RETURN(
-      const v1::Stream stream,
-      client.GetStream(arguments.name, /*with_column_names=*/arguments.json));
+  ASSIGN_OR_RETURN(const v1::Stream stream,
+                   client.GetStream(arguments.name,
+                                    {.column_names = true, .incidents = true}));
   if (arguments.version == 0) {
     return Print(arguments.json
                      ? absl::StrCat("{", JsonMembers(stream), "}\n")
@@ -46,6 +48,38 @@ absl::Status List(const Client& client, const Arguments& arguments) {
   if (!streams.empty()) return Print(DescribeStreams(streams));
   Say("no streams yet; make one with: sketchctl create NAME");
   return absl::OkStatus();
+}
+
+absl::Status Watch(const Client& client, const Arguments& arguments) {
+  absl::Status printed;
+  const auto show = [&](const v1::Incident& incident) {
+    printed =
+        Print(arguments.json ? absl::StrCat("{", JsonMembers(incident), "}\n")
+                             : Printable(DescribeIncident(incident)) + "\n");
+  };
+  RETURN_IF_ERROR(
+      client.Watch(arguments.name, [&](const v1::WatchResponse& event) {
+        if (event.missed_events() > 0)
+          Say(absl::StrCat("warning: missed ",
+                           Counted(event.missed_events(), "event"),
+                           " by reading too slowly"));
+        if (event.has_started()) {
+          const v1::Stream& stream = event.started();
+          if (stream.config().two_pass_only()) {
+            printed = absl::FailedPreconditionError(
+                absl::StrCat("stream ", Quoted(stream.name()),
+                             " is two-pass only, so it has no incidents"));
+            return false;
+          }
+          Say(absl::StrCat("watching ", stream.name(), " from row ",
+                           stream.rows(), "; Ctrl-C stops"));
+          if (stream.latest_incident().open()) show(stream.latest_incident());
+        }
+        if (event.has_incident_opened()) show(event.incident_opened());
+        if (event.has_incident_closed()) show(event.incident_closed());
+        return printed.ok();
+      }));
+  return printed;
 }
 
 absl::Status Delete(const Client& client, const Arguments& arguments) {

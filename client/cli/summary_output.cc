@@ -3,9 +3,12 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_format.h"
+#include "absl/strings/str_join.h"
 #include "client/cli/console.h"
+#include "client/cli/descriptions.h"
+#include "client/cli/findings.h"
 #include "client/cli/score_output.h"
+#include "client/cli/spelling.h"
 #include "client/cli/text_table.h"
 #include "proto/status_macros.h"
 #include "proto/text.h"
@@ -13,65 +16,91 @@
 namespace sketchd::cli {
 namespace {
 
-// The rows that are highest by one score.
-class Ranking {
- public:
-  explicit Ranking(size_t size) : size_(size) {}
-
-  void Add(double value, const ScoredRow& row) {
-    mean_ += (value - mean_) / static_cast<double>(++count_);
-    if (worst_.size() == size_ && value <= std::prev(worst_.end())->first)
-      return;
-    worst_.emplace(value, std::pair(row.row, row.time));
-    if (worst_.size() > size_) worst_.erase(std::prev(worst_.end()));
-  }
-
-  std::string Format(const char* name) const {
-    std::vector<TableRow> rows = {{"row", "time", name, "x mean"}};
-    for (const auto& [value, place] : worst_) {
-      rows.push_back({absl::StrCat(place.first), place.second,
-                      absl::StrFormat("%.4g", value),
-                      mean_ > 0 ? absl::StrFormat("%.1f", value / mean_) : ""});
-    }
-    return FormatTable(rows, "rlrr");
-  }
-
-  uint64_t count() const { return count_; }
-
- private:
-  size_t size_;
-  uint64_t count_ = 0;
-  double mean_ = 0;
-  std::multimap<double, std::pair<uint64_t, std::string>, std::greater<>>
-      worst_;
-};
-
 class SummaryOutput final : public ScoreOutput {
  public:
-  explicit SummaryOutput(size_t top) : by_distance_(top), by_leverage_(top) {}
+  explicit SummaryOutput(size_t top) : top_(top), findings_(top) {}
 
   absl::Status Add(const ScoredRow& row) override {
-    if (row.score.has_distance()) by_distance_.Add(row.score.distance(), row);
-    if (row.score.has_leverage()) by_leverage_.Add(row.score.leverage(), row);
+    findings_.Add(row);
+    const v1::RowScore& score = row.score;
+    if (score.anomaly())
+      unreported_.push_back(absl::StrCat("row ", row.row, "  ", row.time,
+                                         row.time.empty() ? "" : "  ",
+                                         DescribePeak(score)));
+    if (unreported_.size() > top_) unreported_.erase(unreported_.begin());
+    if (!score.has_score() ||
+        (highest_.size() == top_ &&
+         score.score() <= std::prev(highest_.end())->first)) {
+      return absl::OkStatus();
+    }
+    highest_.emplace(
+        score.score(),
+        TableRow{absl::StrCat(row.row), row.time, Figure(score.score()),
+                 score.has_p_value() ? PValueText(score.p_value()) : "",
+                 Figure(score.leverage()), Figure(score.distance())});
+    if (highest_.size() > top_) highest_.erase(std::prev(highest_.end()));
     return absl::OkStatus();
   }
 
-  absl::Status Flush() override { return absl::OkStatus(); }
+  // Someone who is following a live pipe should not have to wait for its end.
+  absl::Status Flush() override {
+    for (const std::string& line : std::exchange(unreported_, {}))
+      RETURN_IF_ERROR(Print(Printable(line) + "\n"));
+    return absl::OkStatus();
+  }
 
   absl::Status Finish() override {
-    if (by_distance_.count() == 0) return absl::OkStatus();
-    return Print(
-        absl::StrCat("\nRows that break the usual pattern most (distance)\n",
-                     by_distance_.Format("distance"),
-                     "\nRows that are most extreme within it (leverage)\n",
-                     by_leverage_.Format("leverage"), "\nFor all ",
-                     Counted(by_distance_.count(), "score"),
-                     ", redirect the output or add --output csv.\n"));
+    return Print(absl::StrCat(
+        "\n", findings_.Headline(), "\n",
+        findings_.incident_count() > 0 ? Incidents() : HighestRows(),
+        "\nFor every row's scores, redirect the output. For a chart, add "
+        "--report FILE.html.\n"));
   }
 
  private:
-  Ranking by_distance_;
-  Ranking by_leverage_;
+  std::string Incidents() const {
+    std::string text;
+    std::vector<std::string> mild;
+    const std::vector<FileIncident> worst = findings_.Worst();
+    for (const FileIncident& found : worst) {
+      if (findings_.CouldBeChance(found.incident) &&
+          !findings_.CouldBeChance(worst[0].incident)) {
+        mild.push_back(absl::StrCat(found.incident.peak().row()));
+        continue;
+      }
+      const v1::RowScore& peak = found.incident.peak_score();
+      absl::StrAppend(
+          &text, "\n", found.Rows(), found.start_time.empty() ? "" : " at ",
+          Printable(found.start_time), ": score ", Figure(peak.score()), ", p ",
+          PValueText(peak.p_value()),
+          findings_.CouldBeChance(found.incident) ? " (could be chance)" : "",
+          "\n", DescribeTopColumns(peak));
+    }
+    if (!mild.empty()) {
+      absl::StrAppend(&text, "\nMild enough to be chance: ",
+                      mild.size() == 1 ? "row " : "rows ",
+                      absl::StrJoin(mild, ", "), ".\n");
+    }
+    if (const uint64_t more = findings_.incident_count() - worst.size();
+        more > 0) {
+      absl::StrAppend(&text, "\nAnd ", Grouped(more),
+                      " more with lower scores; --top N shows them.\n");
+    }
+    return text;
+  }
+
+  std::string HighestRows() const {
+    if (highest_.empty()) return "";
+    std::vector<TableRow> rows = {
+        {"row", "time", "score", "p", "leverage", "distance"}};
+    for (const auto& [score, cells] : highest_) rows.push_back(cells);
+    return "\nThe highest scores:\n" + FormatTable(rows, "rlrrrr");
+  }
+
+  size_t top_;
+  Findings findings_;
+  std::vector<std::string> unreported_;
+  std::multimap<double, TableRow, std::greater<>> highest_;
 };
 
 }  // namespace

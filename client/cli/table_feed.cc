@@ -21,13 +21,13 @@ Rows RowsOf(const input::TableBatch& batch, size_t width) {
 
 absl::StatusOr<TableFeed> TableFeed::Open(const std::string& path,
                                           input::ReadOptions options,
-                                          bool rereadable) {
+                                          ColumnPlan plan, bool rereadable) {
   ASSIGN_OR_RETURN(auto file, input::InputFile::Open(path));
   if (rereadable) RETURN_IF_ERROR(file->MakeRereadable());
   options.notice = [name = file->name()](const std::string& text) {
     Note(absl::StrCat(name, ": ", text));
   };
-  return TableFeed(std::move(file), std::move(options));
+  return TableFeed(std::move(file), std::move(options), std::move(plan));
 }
 
 absl::StatusOr<bool> TableFeed::IsSparse() {
@@ -40,7 +40,8 @@ ScoreSink TableFeed::SinkFor(ScoreOutput& output) {
   return [this, &output, row = uint64_t{0}](const v1::RowScore& score) mutable {
     ScoredRow scored{.row = row++, .score = score};
     if (!times_.empty()) {
-      scored.time = std::move(times_.front());
+      scored.time = std::move(times_.front().text);
+      scored.unix_nanos = times_.front().unix_nanos;
       times_.pop_front();
     }
     return output.Add(scored);
@@ -51,7 +52,9 @@ absl::Status TableFeed::Send(const std::string& label, RowWriter& writer) {
   absl::Status status = SendBatches(label, writer);
   RETURN_IF_ERROR(CheckInterrupt());
   // A fault among the rows already sent came first in the file.
-  if (absl::Status closed = writer.Close(); !closed.ok()) status = closed;
+  if (absl::Status ended = status.ok() ? writer.Close() : writer.Flush();
+      !ended.ok())
+    status = ended;
   ScoreOutput* output = std::exchange(output_, nullptr);
   if (output == nullptr) return status;
   if (status.ok()) return output->Finish();
@@ -59,10 +62,18 @@ absl::Status TableFeed::Send(const std::string& label, RowWriter& writer) {
   return status;
 }
 
+absl::StatusOr<std::unique_ptr<input::TableReader>> TableFeed::StartPass() {
+  ASSIGN_OR_RETURN(auto table, input::OpenTable(*file_, options_));
+  if (counters_) return table;
+  auto search = std::make_unique<input::CounterSearch>(std::move(table));
+  ASSIGN_OR_RETURN(counters_, SettleColumns(plan_, *search, options_));
+  return search;
+}
+
 absl::Status TableFeed::SendBatches(const std::string& label,
                                     RowWriter& writer) {
   Progress progress(label);
-  const auto opened = input::OpenTable(*file_, options_);
+  const auto opened = StartPass();
   RETURN_IF_ERROR(InFile(opened.status()));
   input::TableReader& reader = **opened;
   input::TableBatch batch;
@@ -72,11 +83,17 @@ absl::Status TableFeed::SendBatches(const std::string& label,
     if (batch.rows == 0)
       return rows > 0 ? absl::OkStatus()
                       : InFile(absl::InvalidArgumentError("it has no rows"));
-    if (output_ != nullptr)
-      times_.insert(times_.end(), batch.times.begin(), batch.times.end());
-    Rows view = RowsOf(batch, reader.width()).WithUnixNanos(batch.unix_nanos);
-    RETURN_IF_ERROR(
-        writer.Write(rows == 0 ? view.WithNames(reader.names()) : view));
+    for (size_t i = 0; output_ != nullptr && i < batch.times.size(); ++i) {
+      times_.push_back(
+          {batch.times[i], batch.unix_nanos.empty()
+                               ? std::nullopt
+                               : std::optional(batch.unix_nanos[i])});
+    }
+    const Rows view =
+        RowsOf(batch, reader.width()).WithUnixNanos(batch.unix_nanos);
+    RETURN_IF_ERROR(writer.Write(
+        rows == 0 ? view.WithNames(reader.names()).WithCounters(*counters_)
+                  : view));
     if (batch.stalled) {
       RETURN_IF_ERROR(writer.Flush());
       if (output_ != nullptr) RETURN_IF_ERROR(output_->Flush());
@@ -90,7 +107,7 @@ absl::Status TableFeed::SendBatches(const std::string& label,
 
 absl::Status TableFeed::InFile(const absl::Status& status) const {
   if (status.ok()) return status;
-  return {status.code(), absl::StrCat(name(), ": ", status.message())};
+  return {status.code(), absl::StrCat(file_->name(), ": ", status.message())};
 }
 
 }  // namespace sketchd::cli

@@ -4,9 +4,12 @@
 #include <cstdint>
 #include <deque>
 #include <memory>
+#include <optional>
 #include <string>
+#include <vector>
 
 #include "absl/status/statusor.h"
+#include "client/cli/column_plan.h"
 #include "client/cli/score_output.h"
 #include "client/input/table_reader.h"
 #include "sketchd/row_writer.h"
@@ -19,10 +22,9 @@ class TableFeed {
   // With `rereadable`, a pipe is first copied to a temporary file.
   static absl::StatusOr<TableFeed> Open(const std::string& path,
                                         input::ReadOptions options,
-                                        bool rereadable);
+                                        ColumnPlan plan, bool rereadable);
 
   bool rereadable() const { return file_->size().has_value(); }
-  std::string name() const { return file_->name(); }
 
   // Whether its rows are sent as sparse ones. It must be rereadable.
   absl::StatusOr<bool> IsSparse();
@@ -37,16 +39,27 @@ class TableFeed {
   absl::Status Send(const std::string& label, RowWriter& writer);
 
  private:
-  TableFeed(std::unique_ptr<input::InputFile> file, input::ReadOptions options)
-      : file_(std::move(file)), options_(std::move(options)) {}
+  struct RowTime {
+    std::string text;
+    std::optional<int64_t> unix_nanos;
+  };
 
+  TableFeed(std::unique_ptr<input::InputFile> file, input::ReadOptions options,
+            ColumnPlan plan)
+      : file_(std::move(file)),
+        options_(std::move(options)),
+        plan_(std::move(plan)) {}
+
+  absl::StatusOr<std::unique_ptr<input::TableReader>> StartPass();
   absl::Status SendBatches(const std::string& label, RowWriter& writer);
   absl::Status InFile(const absl::Status& status) const;
 
   std::unique_ptr<input::InputFile> file_;
   input::ReadOptions options_;
+  ColumnPlan plan_;
+  std::optional<std::vector<uint32_t>> counters_;  // From the first pass on.
   ScoreOutput* output_ = nullptr;
-  std::deque<std::string> times_;  // Of the rows whose scores are awaited.
+  std::deque<RowTime> times_;  // Of the rows whose scores are awaited.
 };
 
 }  // namespace sketchd::cli

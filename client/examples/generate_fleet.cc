@@ -18,6 +18,8 @@ constexpr std::array<const char*, kMetrics> kNames = {
     "requests",     "cpu",           "latency_ms",
     "memory_bytes", "network_bytes", "disk_iops"};
 
+constexpr std::array<double, kMetrics> kNoise = {20, 1, 0.6, 9e7, 2e5, 8};
+
 struct Fault {
   int first_row;
   int rows;
@@ -33,7 +35,7 @@ constexpr std::array<Fault, 4> kFaults = {{
      "web-23's CPU falls to night-time levels at midday"},
     {3015, 3, 31, kMemory, 1.5,
      "web-31's memory jumps at night, to what is normal by day"},
-    {3900, 2, -1, kDisk, 1.8, "every host's disk gets busy at once"},
+    {3900, 2, -1, kDisk, 2.5, "every host's disk gets busy at once"},
 }};
 
 double FaultFactor(int row, int host, int metric) {
@@ -64,8 +66,8 @@ void PrintRow(int row, std::mt19937& random) {
         20 + 14 * share, 4e9 + 3e9 * share,
         7e6 * share,     300 * batch_jobs};
     for (int metric = 0; metric < kMetrics; ++metric) {
-      std::printf(",%.6g", usual[metric] * (1 + 0.02 * noise(random)) *
-                               FaultFactor(row, host, metric));
+      std::printf(",%.6g", usual[metric] * FaultFactor(row, host, metric) +
+                               kNoise[metric] * noise(random));
     }
   }
   std::printf("\n");

@@ -9,7 +9,6 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_join.h"
 #include "client/input/cells.h"
 #include "proto/status_macros.h"
 #include "proto/text.h"
@@ -51,19 +50,6 @@ Content ContentOf(std::span<const SampledRow> rows, size_t column) {
   return content;
 }
 
-// "a", "b" and "c", or the first few and a count.
-std::string Listed(const std::vector<std::string>& names) {
-  constexpr size_t kShown = 5;
-  std::vector<std::string> shown;
-  for (size_t i = 0; i < std::min(names.size(), kShown); ++i)
-    shown.push_back(Quoted(names[i]));
-  return absl::StrCat(
-      names.size() == 1 ? "column " : "columns ", absl::StrJoin(shown, ", "),
-      names.size() > kShown
-          ? absl::StrCat(" and ", names.size() - kShown, " more")
-          : "");
-}
-
 void NameColumns(std::span<const std::string_view> names,
                  const ReadOptions& options, std::vector<CsvColumn>& columns) {
   std::unordered_set<std::string> taken;
@@ -82,7 +68,7 @@ void NameColumns(std::span<const std::string_view> names,
   }
   if (!repeated.empty()) {
     options.notice(absl::StrCat("added an index to the repeated name of ",
-                                Listed(repeated)));
+                                ListOfColumns(repeated)));
   }
 }
 
@@ -214,15 +200,16 @@ absl::Status DescribeColumns(std::span<const std::string_view> names,
   layout.long_form = IsLongForm(columns);
   if (!findings.numeric_times.empty()) {
     options.notice(
-        absl::StrCat("read ", Listed(findings.numeric_times),
+        absl::StrCat("read ", ListOfColumns(findings.numeric_times),
                      " as the time: it holds evenly spaced Unix times"));
   }
   if (!findings.skipped_text.empty() && !layout.long_form) {
     options.notice(
-        absl::StrCat("skipped text ", Listed(findings.skipped_text)));
+        absl::StrCat("skipped text ", ListOfColumns(findings.skipped_text)));
   }
   if (!findings.skipped_labels.empty()) {
-    options.notice(absl::StrCat("skipped ", Listed(findings.skipped_labels),
+    options.notice(absl::StrCat("skipped ",
+                                ListOfColumns(findings.skipped_labels),
                                 ": row numbers or a second time"));
   }
   return absl::OkStatus();

@@ -37,12 +37,15 @@ inline size_t RowsInBatch(const Rows& rows, size_t first,
 template <typename Request, typename Response>
 class BatchingWriter final : public RowWriter {
  public:
-  // Every request is `request` with its rows filled in.
+  // Every request is `request` with its rows filled in. `model` is for the
+  // result of a method that has one.
   BatchingWriter(const std::shared_ptr<const Connection>& connection,
-                 const std::string& method, Request request, ScoreSink on_score)
+                 const std::string& method, Request request, ScoreSink on_score,
+                 v1::ModelInfo* model = nullptr)
       : options_(connection->options()),
         request_(std::move(request)),
         on_score_(std::move(on_score)),
+        model_(model),
         exchange_(connection, method, request_.name(), response_,
                   [this] { return TakeResponse(); }) {}
 
@@ -69,6 +72,12 @@ class BatchingWriter final : public RowWriter {
 
   absl::Status Close() override {
     RETURN_IF_ERROR(Flush());
+    if constexpr (requires { request_.last(); }) {
+      request_.clear_rows();
+      request_.set_last(true);
+      // The server ends the call with its answer, perhaps before this returns.
+      SendBatch(0).IgnoreError();
+    }
     return exchange_.Finish();
   }
 
@@ -101,6 +110,7 @@ class BatchingWriter final : public RowWriter {
     const size_t rows = in_flight_.front();
     in_flight_.pop_front();
     acknowledged_rows_ += rows;
+    if constexpr (requires { response_.model(); }) *model_ = response_.model();
     if constexpr (requires { response_.missing_values(); })
       missing_values_ += response_.missing_values();
     if constexpr (requires { response_.scores(); }) {
@@ -121,6 +131,7 @@ class BatchingWriter final : public RowWriter {
   Request request_;
   Response response_;
   ScoreSink on_score_;
+  v1::ModelInfo* model_;
   std::vector<std::string> names_;  // Those in force on the call.
   std::deque<size_t> in_flight_;    // The rows in each unanswered batch.
   uint64_t sent_batches_ = 0;

@@ -149,9 +149,10 @@ absl::StatusOr<v1::Stream> Client::CreateStream(
 }
 
 absl::StatusOr<v1::Stream> Client::GetStream(const std::string& name,
-                                             bool with_column_names) const {
+                                             StreamDetails details) const {
   auto request = About<v1::GetStreamRequest>(name);
-  request.set_include_column_names(with_column_names);
+  request.set_include_column_names(details.column_names);
+  request.set_include_incidents(details.incidents);
   return Ask(*connection_, &Stub::GetStream, request);
 }
 
@@ -234,6 +235,16 @@ std::unique_ptr<RowWriter> Client::OpenSurvey(const std::string& name) const {
   return std::make_unique<
       BatchingWriter<v1::SurveyRequest, v1::SurveyResponse>>(
       connection_, "Survey", About<v1::SurveyRequest>(name), nullptr);
+}
+
+std::unique_ptr<RowWriter> Client::OpenCalibrate(const std::string& name,
+                                                 v1::ModelInfo& result,
+                                                 uint64_t version) const {
+  auto request = About<v1::CalibrateRequest>(name);
+  request.set_model_version(version);
+  return std::make_unique<
+      BatchingWriter<v1::CalibrateRequest, v1::CalibrateResponse>>(
+      connection_, "Calibrate", std::move(request), nullptr, &result);
 }
 
 absl::StatusOr<v1::ModelInfo> Client::GetModelInfo(const std::string& name,

@@ -92,6 +92,39 @@ double Distance(const v1::GetModelResponse& model, std::vector<double> row,
   return Energy(row);
 }
 
+double PValue(const v1::Calibration& calibration, double score) {
+  const auto& scores = calibration.scores();
+  const auto at = static_cast<int>(
+      std::lower_bound(scores.begin(), scores.end(), score) - scores.begin());
+  if (at == 0) return 1;
+  const double excess = score - scores[at - 1];
+  const double before = calibration.p_values(at - 1);
+  if (at < scores.size())
+    return std::lerp(before, calibration.p_values(at),
+                     excess / (scores[at] - scores[at - 1]));
+  const double shape = calibration.tail_shape();
+  return std::max(
+      1e-300, before * std::pow(1 + excess / (calibration.tail_scale() * shape),
+                                -shape));
+}
+
+void Judge(const v1::GetModelResponse& model,
+           std::span<const double> coordinates, v1::RowScore& score) {
+  const Parameters& parameters = model.parameters();
+  double length = score.distance() / parameters.noise_variance();
+  for (int j = 0; j < static_cast<int>(model.info().rank()); ++j) {
+    length += coordinates[j] * coordinates[j] /
+              std::max(model.info().spectrum(j) / parameters.total_weight(),
+                       parameters.noise_variance());
+  }
+  score.set_score(std::sqrt(Finite(parameters.score_factor() * length)));
+  if (!parameters.has_calibration()) return;
+  score.set_status(v1::RowScore::STATUS_SCORED);
+  score.set_p_value(PValue(parameters.calibration(), score.score()));
+  score.set_threshold(model.info().threshold());
+  score.set_anomaly(score.score() >= score.threshold());
+}
+
 }  // namespace
 
 absl::StatusOr<LocalModel> LocalModel::FromProto(v1::GetModelResponse model) {
@@ -110,6 +143,8 @@ absl::StatusOr<LocalModel> LocalModel::FromProto(v1::GetModelResponse model) {
       per_column(parameters.column_names_size()) &&
       info.spectrum_size() <= int64_t{parameters.directions()} &&
       int64_t{info.rank()} <= info.spectrum_size() && info.ridge_lambda() > 0 &&
+      parameters.calibration().scores_size() ==
+          parameters.calibration().p_values_size() &&
       parameters.distance_formula() !=
           Parameters::DISTANCE_FORMULA_UNSPECIFIED &&
       Parameters::DistanceFormula_IsValid(parameters.distance_formula());
@@ -168,13 +203,14 @@ v1::RowScore LocalModel::ScoreRow(std::vector<double> row) const {
        parameters.directions() == parameters.width())) {
     outside = Energy(std::span(coordinates).subspan(info().spectrum_size()));
   }
-  score.set_status(v1::RowScore::STATUS_SCORED);
+  score.set_status(v1::RowScore::STATUS_UNCALIBRATED);
   score.set_leverage(Finite(top));
   score.set_distance(Finite(distance));
   score.set_ridge(
       Finite(ridge + std::max(0.0, outside) / info().ridge_lambda()));
   if (parameters.has_full_leverage())
     score.set_full_leverage(Finite(top + lower));
+  if (score.missing_values() == 0) Judge(model_, coordinates, score);
   score.set_model_version(info().version());
   score.set_model_rows(info().rows());
   return score;

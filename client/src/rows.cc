@@ -56,6 +56,12 @@ Rows Rows::WithNames(std::span<const std::string> names) const {
   return rows;
 }
 
+Rows Rows::WithCounters(std::span<const uint32_t> columns) const {
+  Rows rows = *this;
+  rows.counters_ = columns;
+  return rows;
+}
+
 Rows Rows::WithUnixNanos(std::span<const int64_t> times) const {
   Rows rows = *this;
   rows.times_ = times;
@@ -90,6 +96,8 @@ size_t Rows::BytesOf(size_t row) const {
 
 void Rows::Encode(size_t first, size_t count, v1::Rows& out) const {
   out.set_width(width_);
+  if (first == 0)
+    out.mutable_counter_columns()->Add(counters_.begin(), counters_.end());
   if (!times_.empty())
     out.mutable_unix_nanos()->Add(&times_[first], &times_[first] + count);
   std::visit(

@@ -22,6 +22,9 @@ constexpr double kHeaviestRow = 256;
 // The scale of a column that has not varied, as a share of its value.
 constexpr double kConstantColumnScale = 0.01;
 
+// A column that most rows have lacked counts once it has had this many values.
+constexpr double kColumnWarmUpRows = 30;
+
 }  // namespace
 
 BlockBuilder::BlockBuilder(const LearnerOptions& options)
@@ -129,14 +132,26 @@ Block BlockBuilder::Merge(const BlockBuilder& other) {
   return between;
 }
 
+void BlockBuilder::Widen(Index width) {
+  options_.sketch.width = width;
+  limits_ = BlockLimitsFor(options_.sketch);
+  block_ = Block(options_.sketch.precision, limits_.dense_rows, width);
+  if (moments_) moments_->Widen(width);
+}
+
+bool BlockBuilder::WarmingUp(Index column) const {
+  return moments().Weight(column) <
+         std::min(kColumnWarmUpRows * newest_weight_, total_weight_ / 2);
+}
+
 std::vector<double> BlockBuilder::LearningWeights() const {
   if (options_.preprocess != Preprocess::kStandardize) return {};
   const ColumnMoments& all = moments();
   const double smallest = SmallestValue(block_.precision());
   std::vector<double> weights(all.width());
   for (Index j = 0; j < all.width(); ++j) {
-    const double deviation = std::sqrt(all.Variance(j));
-    weights[j] = deviation > smallest ? 1 / deviation : 0;
+    const double deviation = std::sqrt(all.Scatter(j) / total_weight_);
+    weights[j] = deviation > smallest && !WarmingUp(j) ? 1 / deviation : 0;
   }
   return weights;
 }
@@ -148,12 +163,26 @@ Normalization BlockBuilder::ScoringNormalization() const {
                               LearningWeights()};
   for (Index j = 0; j < all.width(); ++j) {
     normalization.mean[j] = all.Mean(j);
-    if (normalization.WeightOf(j) > 0) continue;
-    const double scale = kConstantColumnScale * std::abs(all.Mean(j));
-    normalization.weight[j] =
-        scale > SmallestValue(block_.precision()) ? 1 / scale : 1;
+    if (WarmingUp(j)) {
+      normalization.weight.resize(all.width(), 1);
+      normalization.weight[j] = 0;
+    } else if (normalization.WeightOf(j) == 0) {
+      const double scale = kConstantColumnScale * std::abs(all.Mean(j));
+      normalization.weight[j] =
+          scale > SmallestValue(block_.precision()) ? 1 / scale : 1;
+    } else if (options_.preprocess == Preprocess::kStandardize) {
+      normalization.weight[j] *= std::sqrt(all.Weight(j) / total_weight_);
+    }
   }
   return normalization;
+}
+
+Index BlockBuilder::VaryingColumns(const Metric& metric) const {
+  if (!moments_) return block_.width();
+  Index count = 0;
+  for (Index j = 0; j < block_.width(); ++j)
+    count += moments().Scatter(j) * metric.weight(j) > 0 ? 1 : 0;
+  return count;
 }
 
 Metric BlockBuilder::MetricFor(std::span<const double> weights) const {

@@ -41,6 +41,10 @@ class BlockBuilder {
   // block with what the difference between their means adds to the scatter.
   Block Merge(const BlockBuilder& other);
 
+  // Adds columns that every row so far has lacked. It must have just been
+  // cleared.
+  void Widen(Index width);
+
   // The weight of the newest row. Every weight and energy is relative to it.
   double newest_weight() const { return newest_weight_; }
   double total_weight() const { return total_weight_; }
@@ -51,11 +55,15 @@ class BlockBuilder {
   const ColumnMoments& moments() const {
     return sealed_moments_ ? *sealed_moments_ : *moments_;
   }
-  // 1 / deviation when standardizing, with 0 for a column that has not varied.
+  // When standardizing, what brings each column's scatter to that of the rows'
+  // weight; 0 for a column that has not varied or is warming up. A column with
+  // gaps is stretched to make up for them, or its every value would look large.
   std::vector<double> LearningWeights() const;
   // For scoring, where a column that has not varied needs a scale as well.
   Normalization ScoringNormalization() const;
   Metric MetricFor(std::span<const double> weights) const;
+
+  Index VaryingColumns(const Metric& metric) const;
 
   Index bytes() const;
   void Save(const StateWriter& writer) const;
@@ -66,6 +74,8 @@ class BlockBuilder {
   void AddRow(const RowView<T>& row);
   template <typename T>
   void AddDense(std::span<const T> values);
+
+  bool WarmingUp(Index column) const;
 
   LearnerOptions options_;
   BlockLimits limits_;

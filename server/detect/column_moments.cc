@@ -125,6 +125,12 @@ void ColumnMoments::Decay(double factor) {
   Fade<double>(shift_, 1, kSmallestEnergy);
 }
 
+void ColumnMoments::Widen(Index width) {
+  if (present_.empty()) present_.assign(origin_.size(), weight_);
+  for (std::vector<double>* values : {&origin_, &shift_, &scatter_, &present_})
+    values->resize(width);
+}
+
 void ColumnMoments::Rebase() {
   for (Index j = 0; j < width(); ++j) {
     const double mean = Mean(j);

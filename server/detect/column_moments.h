@@ -35,14 +35,18 @@ class ColumnMoments {
   // Multiplies the weight of every row so far by `factor`.
   void Decay(double factor);
 
+  // Adds columns that have been missing from every row so far.
+  void Widen(Index width);
+
   // Moves what it can of each mean into its origin. Call it now and then.
   void Rebase();
 
   Index width() const { return std::ssize(origin_); }
   double Mean(Index column) const { return origin_[column] + shift_[column]; }
   double Scatter(Index column) const { return scatter_[column]; }
-  double Variance(Index column) const {
-    return Weight(column) > 0 ? scatter_[column] / Weight(column) : 0;
+  // The weight of the rows in which the column had a value.
+  double Weight(Index column) const {
+    return present_.empty() ? weight_ : present_[column];
   }
   Index bytes() const { return 8 * (3 * width() + std::ssize(present_)); }
 
@@ -50,11 +54,6 @@ class ColumnMoments {
   absl::Status Load(const StateReader& reader);
 
  private:
-  // The weight of the rows in which the column had a value.
-  double Weight(Index column) const {
-    return present_.empty() ? weight_ : present_[column];
-  }
-
   double weight_ = 0;
   // The mean is origin + shift. Were it one number, a mean near 1e11 could not
   // take the small steps that a long stream asks of it.

@@ -71,6 +71,13 @@ void Learner::EndBlock(ThreadPool& pool) {
   if (decay != 1) parts_->sketch->Decay(decay);
 }
 
+void Learner::Widen(Index width, ThreadPool& pool) {
+  EndBlock(pool);
+  options_.sketch.width = width;
+  parts_->builder.Widen(width);
+  dynamic_cast<RowSpaceSketch&>(*parts_->sketch).Widen(width);
+}
+
 std::shared_ptr<const Model> Learner::Snapshot(ThreadPool& pool) {
   return MakeModel(/*glance=*/false, pool);
 }
@@ -89,6 +96,7 @@ std::shared_ptr<const Model> Learner::MakeModel(bool glance, ThreadPool& pool) {
   const SketchSpec& spec = options_.sketch;
   const double unit = builder.newest_weight();
   ModelFacts facts{.width = spec.width,
+                   .varying_columns = builder.VaryingColumns(metric),
                    .precision = spec.precision,
                    .rows = rows_,
                    .weight = builder.total_weight() / unit,
@@ -188,20 +196,22 @@ absl::StatusOr<std::shared_ptr<const Model>> Learner::LoadModel(
     const StateReader& reader) const {
   if (rows_ == 0) return reader.Damaged("rows", "belongs to an empty sketch");
   const SketchSpec& spec = options_.sketch;
-  const bool scaled = options_.preprocess == Preprocess::kStandardize;
+  ASSIGN_OR_RETURN(const Index width, reader.ReadInteger("width", spec.width));
+  if (width < (options_.can_widen() ? 1 : spec.width))
+    return reader.Damaged("width", "is out of range");
   ASSIGN_OR_RETURN(auto basis,
-                   parts_->sketch->LoadBasis(reader.Section("basis")));
+                   parts_->sketch->LoadBasis(reader.Section("basis"), width));
   ASSIGN_OR_RETURN(
       ModelFacts facts,
-      ModelFacts::Load(reader, spec.width, spec.precision, basis->size()));
+      ModelFacts::Load(reader, width, spec.precision, basis->size()));
   if (facts.rows > rows_) return reader.Damaged("rows", "is out of range");
   Normalization normalization;
   ASSIGN_OR_RETURN(
       normalization.mean,
-      reader.ReadArray<double>("mean", options_.centered() ? spec.width : 0));
+      reader.ReadArray<double>("mean", options_.centered() ? width : 0));
   ASSIGN_OR_RETURN(
       normalization.weight,
-      reader.ReadArray<double>("column_weight", scaled ? spec.width : 0));
+      reader.ReadOptional("column_weight", normalization.mean.size()));
   return std::make_shared<Model>(std::move(facts), std::move(normalization),
                                  std::move(basis));
 }

@@ -35,6 +35,10 @@ class Learner {
   // A column sample must have had its survey.
   void Learn(const RowBatch& batch, ThreadPool& pool);
 
+  // Adds columns that every row so far has lacked. There must be such rows, and
+  // the options must allow it.
+  void Widen(Index width, ThreadPool& pool);
+
   // A model of all the rows so far, of which there is at least one.
   std::shared_ptr<const Model> Snapshot(ThreadPool& pool);
 

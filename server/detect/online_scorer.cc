@@ -1,31 +1,52 @@
 #include "server/detect/online_scorer.h"
 
 #include <algorithm>
-#include <vector>
 
 #include "proto/status_macros.h"
 
 namespace sketchd::server {
+namespace {
 
-uint64_t WarmUpRows(const LearnerOptions& options) {
+// A young model goes out of date fast, and is replaced sooner than the refresh
+// asks, unless each one takes a large eigenproblem.
+uint64_t ShortestLifetime(const LearnerOptions& options) {
+  constexpr Index kLargeEigenproblem = 256;
+  const SketchSpec& spec = options.sketch;
+  const Index size = spec.kind == SketchKind::kExact ? spec.width : spec.size;
+  return size > kLargeEigenproblem
+             ? std::clamp<Index>(options.refresh_rows / 4, 1, size / 2)
+             : 1;
+}
+
+}  // namespace
+
+uint64_t FirstModelRows(const LearnerOptions& options) {
   constexpr Index kForOpenRank = 3;
   const Index rank = options.rank > 0
                          ? std::min(options.rank, options.sketch.width)
                          : kForOpenRank;
-  return rank + (options.centered() ? 1 : 0);  // The mean uses up one row.
+  // The mean uses up one row.
+  return std::max<uint64_t>(rank + (options.centered() ? 1 : 0),
+                            ShortestLifetime(options));
 }
 
-// A young model goes out of date fast, so it is replaced sooner.
 uint64_t OnlineScorer::Lifetime(uint64_t model_rows) const {
-  return std::clamp<uint64_t>(model_rows / 8, 1,
-                              learner_.options().refresh_rows);
+  const LearnerOptions& options = learner_.options();
+  return std::clamp<uint64_t>(model_rows / 8, ShortestLifetime(options),
+                              options.refresh_rows);
 }
 
-Index OnlineScorer::Step(const RowBatch& batch, std::span<OnlineScore> scores,
+uint64_t OnlineScorer::RowsNeeded() const {
+  return monitor_.RowsNeeded(learner_.rows(),
+                             FirstModelRows(learner_.options()));
+}
+
+Index OnlineScorer::Step(const RowBatch& batch, std::span<Verdict> verdicts,
                          ThreadPool& pool) {
   const uint64_t rows = learner_.rows();
-  if (rows < WarmUpRows(learner_.options())) {
-    scores[0] = {.model_rows = rows};
+  const uint64_t needed = RowsNeeded();
+  if (rows < FirstModelRows(learner_.options())) {
+    verdicts[0] = {.model_rows = rows, .rows_needed = needed};
     learner_.Learn(batch.Slice(0, 1), pool);
     return 1;
   }
@@ -34,27 +55,35 @@ Index OnlineScorer::Step(const RowBatch& batch, std::span<OnlineScore> scores,
   if (!model_ && Lifetime(rows) > 1) model_ = learner_.Snapshot(pool);
   const std::shared_ptr<const Model> model =
       model_ ? model_ : learner_.Glance(pool);
+  rank_ = model->facts().rank;
 
   const uint64_t model_rows = model->facts().rows;
   const Index count =
       std::min(batch.rows(),
                static_cast<Index>(model_rows + Lifetime(model_rows) - rows));
   const RowBatch served = batch.Slice(0, count);
-  std::vector<Scores> found(count);
-  model->Score(served, found, pool);
-  for (Index i = 0; i < count; ++i) scores[i] = {found[i], model_rows};
+  monitor_.Judge(*model, served, verdicts, pool);
+  for (Index i = 0; i < count && !verdicts[i].p_value; ++i)
+    verdicts[i].rows_needed = needed - i;
   learner_.Learn(served, pool);
   return count;
 }
 
 void OnlineScorer::Save(const StateWriter& writer) const {
+  monitor_.Save(writer);
+  writer.WriteInteger("rank", rank_);
   if (model_) model_->Save(writer.Section("model"));
 }
 
 absl::Status OnlineScorer::Load(const StateReader& reader) {
+  const Index width = learner_.options().sketch.width;
+  RETURN_IF_ERROR(monitor_.Load(reader, width));
+  ASSIGN_OR_RETURN(rank_, reader.ReadInteger("rank", UINT32_MAX));
   if (!reader.HasSection("model")) return absl::OkStatus();
   ASSIGN_OR_RETURN(model_, learner_.LoadModel(reader.Section("model")));
-  return absl::OkStatus();
+  return model_->facts().width == width
+             ? absl::OkStatus()
+             : reader.Damaged("model/width", "is not the stream's");
 }
 
 }  // namespace sketchd::server

@@ -8,30 +8,40 @@
 
 #include "absl/status/status.h"
 #include "server/detect/learner.h"
+#include "server/detect/monitor.h"
 
 namespace sketchd::server {
 
-// How many rows a learner needs before online scores mean anything.
-uint64_t WarmUpRows(const LearnerOptions& options);
-
-struct OnlineScore {
-  std::optional<Scores> scores;  // Absent during warm-up.
-  uint64_t model_rows = 0;
-};
+// How many rows a learner needs before it gives an online model.
+uint64_t FirstModelRows(const LearnerOptions& options);
 
 // Scores each row against the rows before it, and only then learns it, so that
 // no row can hide itself. Not thread-safe.
 class OnlineScorer {
  public:
   // `learner` must outlive this, and may also learn rows by itself.
-  explicit OnlineScorer(Learner& learner) : learner_(learner) {}
+  explicit OnlineScorer(Learner& learner)
+      : learner_(learner), monitor_(learner.options().alerts) {}
 
-  // Scores and learns the first rows of `batch`: at least one, and as many as
-  // one model serves. Returns how many, having written that many `scores`.
-  Index Step(const RowBatch& batch, std::span<OnlineScore> scores,
+  // Judges and learns the first rows of `batch`: at least one, and as many as
+  // one model serves. Returns how many, having written that many `verdicts`.
+  Index Step(const RowBatch& batch, std::span<Verdict> verdicts,
              ThreadPool& pool);
 
-  Index bytes() const { return model_ ? model_->bytes() : 0; }
+  // Drops the model, because the learner has gained columns or merged rows.
+  void Outdate() { model_.reset(); }
+
+  Monitor& monitor() { return monitor_; }
+
+  // How many more rows come before one can be flagged.
+  uint64_t RowsNeeded() const;
+
+  // The rank of the model that scored the last row.
+  Index rank() const { return rank_; }
+
+  Index bytes() const {
+    return monitor_.bytes() + (model_ ? model_->bytes() : 0);
+  }
   void Save(const StateWriter& writer) const;
   absl::Status Load(const StateReader& reader);
 
@@ -40,7 +50,9 @@ class OnlineScorer {
   uint64_t Lifetime(uint64_t model_rows) const;
 
   Learner& learner_;
+  Monitor monitor_;
   std::shared_ptr<const Model> model_;
+  Index rank_ = 0;
 };
 
 }  // namespace sketchd::server

@@ -8,6 +8,11 @@
 
 namespace sketchd::server {
 
+struct AlertOptions {
+  double false_alarm_rate = 0.001;
+  double min_deviation = 0;
+};
+
 // A stream's settings with every choice made. StreamConfig in stream.proto
 // explains them. The numeric code trusts that they have been checked.
 struct LearnerOptions {
@@ -18,12 +23,17 @@ struct LearnerOptions {
   std::optional<double> ridge_lambda;
   std::optional<double> half_life_rows;
 
+  AlertOptions alerts;
+
   bool centered() const { return preprocess != Preprocess::kNone; }
 
   // Row projection mixes columns, so their scales cannot follow the data.
   bool fixes_scales() const {
     return sketch.kind == SketchKind::kRowProjection &&
            preprocess == Preprocess::kStandardize;
+  }
+  bool can_widen() const {
+    return sketch.kind != SketchKind::kRowProjection && !samples_columns();
   }
   bool samples_columns() const {
     return sketch.kind == SketchKind::kColumnSample;

@@ -35,6 +35,14 @@ void Directions::Scale(double factor) {
   });
 }
 
+void Directions::Widen(Index width) {
+  Directions wider(precision(), count(), width);
+  WithScalar(precision(), [&]<typename T>(T) {
+    wider.As<T>().leftCols(As<T>().cols()) = As<T>();
+  });
+  *this = std::move(wider);
+}
+
 void Directions::Save(const StateWriter& writer) const {
   writer.WriteInteger("count", count());
   WithScalar(precision(), [&]<typename T>(T) {

@@ -43,6 +43,9 @@ class Directions {
   void Set(Index i, const Vector& values);
   void Scale(double factor);
 
+  // Adds columns of zeros.
+  void Widen(Index width);
+
   void Save(const StateWriter& writer) const;
 
   // Reads from `fewest` to `most` vectors.

@@ -20,7 +20,24 @@ double ModelFacts::TailEnergy() const {
   return whole_spectrum ? listed : std::max(listed, total_energy - TopEnergy());
 }
 
+double ModelFacts::NoiseVariance() const {
+  constexpr double kFloorShare = 0.01;
+  if (rank == 0) return 1;
+  const auto columns = static_cast<double>(std::max(varying_columns, rank));
+  const double left = std::max(columns - static_cast<double>(rank), 1.0);
+  // The model fits its own rows better than new ones, the more so the fewer
+  // they are.
+  const auto fitted = static_cast<double>(rank + 1);
+  const double optimism =
+      (weight + fitted) / std::max(weight - fitted - 2, 1.0);
+  return optimism *
+         std::max(TailEnergy() / left, kFloorShare * total_energy / columns) /
+         weight;
+}
+
 void ModelFacts::Save(const StateWriter& writer) const {
+  writer.WriteInteger("width", width);
+  writer.WriteInteger("varying_columns", varying_columns);
   writer.WriteInteger("rows", rows);
   writer.WriteNumber("weight", weight);
   writer.WriteNumber("total_energy", total_energy);
@@ -39,8 +56,11 @@ absl::StatusOr<ModelFacts> ModelFacts::Load(const StateReader& reader,
                                             Index width, Precision precision,
                                             Index directions) {
   ModelFacts facts{.width = width, .precision = precision};
+  ASSIGN_OR_RETURN(facts.varying_columns,
+                   reader.ReadInteger("varying_columns", width));
   ASSIGN_OR_RETURN(facts.rows, reader.ReadInteger("rows"));
   ASSIGN_OR_RETURN(facts.weight, reader.ReadNumber("weight"));
+  if (facts.weight == 0) return reader.Damaged("weight", "is zero");
   ASSIGN_OR_RETURN(facts.total_energy, reader.ReadNumber("total_energy"));
   ASSIGN_OR_RETURN(facts.spectrum,
                    reader.ReadUpTo<double>("spectrum", directions));
@@ -66,17 +86,35 @@ absl::StatusOr<ModelFacts> ModelFacts::Load(const StateReader& reader,
 
 Index ChooseRank(const ModelFacts& facts, Index most) {
   constexpr double kEnough = 0.99;
-  most = std::min(most, std::ssize(facts.spectrum));
+  // On wide data, a direction that a few rows could make may be a fault, and
+  // taking it in would hide them. So a direction must be worth many rows of
+  // what is still unexplained, or else some whole rows and be followed by a
+  // cliff.
+  constexpr double kManyRows = 60;
+  constexpr double kSomeRows = 10;
+  constexpr double kCliff = 2;
+  const std::vector<double>& spectrum = facts.spectrum;
+  const auto worth = [&](double rows) {
+    return std::min(rows / facts.weight, 0.25);
+  };
   double left = facts.total_energy;
   Index rank = 0;
-  for (; rank < most && left > (1 - kEnough) * facts.total_energy; ++rank) {
+  for (Index j = 0; j < std::min(most, std::ssize(spectrum)) &&
+                    left > (1 - kEnough) * facts.total_energy;
+       ++j) {
     // The top of the Marchenko-Pastur law, if all that is left were noise.
-    const auto columns = static_cast<double>(facts.width - rank);
-    const double rows = std::max(facts.weight - static_cast<double>(rank), 1.0);
-    const double noise_edge =
+    const auto columns =
+        static_cast<double>(std::max<Index>(facts.varying_columns - j, 1));
+    const double rows = std::max(facts.weight - static_cast<double>(j), 1.0);
+    const bool above_noise =
+        spectrum[j] >
         left / columns * std::pow(1 + std::sqrt(columns / rows), 2);
-    if (rank > 0 && facts.spectrum[rank] <= noise_edge) break;
-    left -= facts.spectrum[rank];
+    const bool strong = rank == j && spectrum[j] > worth(kManyRows) * left;
+    const bool cliff = spectrum[j] > worth(kSomeRows) * facts.total_energy &&
+                       (j + 1 == std::ssize(spectrum) ||
+                        spectrum[j] > kCliff * spectrum[j + 1]);
+    if (j == 0 || (above_noise && (strong || cliff))) rank = j + 1;
+    left -= spectrum[j];
   }
   return rank;
 }

@@ -1,6 +1,7 @@
 #ifndef SKETCHD_SERVER_MODEL_FACTS_H_
 #define SKETCHD_SERVER_MODEL_FACTS_H_
 
+#include <algorithm>
 #include <cstdint>
 #include <optional>
 #include <span>
@@ -16,6 +17,7 @@ namespace sketchd::server {
 // preprocessed rows.
 struct ModelFacts {
   Index width = 0;
+  Index varying_columns = 0;  // Those that have added to the energy.
   Precision precision = Precision::kFloat64;
   uint64_t rows = 0;
   // The sum of the rows' weights; less than their number if they are forgotten.
@@ -34,6 +36,21 @@ struct ModelFacts {
   double TopEnergy() const;
   double TailEnergy() const;
 
+  // The variance of a row along one of the directions.
+  double Variance(Index direction) const {
+    return spectrum[direction] / weight;
+  }
+
+  // The mean variance of a new row outside the top directions. It has a floor,
+  // since columns that have always moved as one need not do so to the last
+  // digit.
+  double NoiseVariance() const;
+
+  // What brings a typical row's squared Mahalanobis length to about 1.
+  double ScoreFactor() const {
+    return 1 / static_cast<double>(std::max<Index>(varying_columns, 1));
+  }
+
   void Save(const StateWriter& writer) const;
 
   // `directions` is the size of the model's basis.
@@ -42,8 +59,8 @@ struct ModelFacts {
 };
 
 // The rank for a model whose other facts are set, when none was asked for: the
-// fewest directions that explain nearly everything, but none that noise alone
-// could have produced, and at most `most`.
+// fewest directions that explain nearly everything, but none that noise or a
+// few odd rows could have produced, and at most `most`.
 Index ChooseRank(const ModelFacts& facts, Index most);
 
 // The lambda for a model whose rank is set, when none was asked for. Cohen,

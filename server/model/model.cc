@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "server/linalg/loops.h"
+#include "server/model/row_analysis.h"
 #include "server/sketch/basis.h"
 
 namespace sketchd::server {
@@ -78,7 +79,8 @@ Model::Model(ModelFacts facts, Normalization normalization,
              std::shared_ptr<const Basis> basis)
     : facts_(std::move(facts)),
       normalization_(std::move(normalization)),
-      basis_(std::move(basis)) {}
+      basis_(std::move(basis)),
+      noise_variance_(facts_.NoiseVariance()) {}
 
 Index Model::directions() const { return basis_->size(); }
 
@@ -102,7 +104,29 @@ void Model::Score(const RowBatch& rows, std::span<Scores> scores,
     const auto score = rows.sparse() ? &Model::ScoreSparse : &Model::ScoreDense;
     (this->*score)(rows.Slice(first, count), scores.subspan(first, count),
                    pool);
+    DiscountMissing(rows.Slice(first, count), scores.subspan(first, count));
   });
+}
+
+void Model::DiscountMissing(const RowBatch& rows,
+                            std::span<Scores> scores) const {
+  for (Index i = 0; i < rows.rows(); ++i) {
+    if (rows.VisitRow(i, [](const auto& row) {
+          return CountUnusual(row.values, HUGE_VAL);
+        }) == 0)
+      continue;
+    const double discount =
+        RowAnalysis(*this, basis_->Orthonormal(), rows, i).missing_discount();
+    const double left =
+        std::pow(scores[i].combined, 2) - facts_.ScoreFactor() * discount;
+    if (discount > 0)
+      scores[i].combined = left > 0 ? std::sqrt(Finite(left)) : 0;
+  }
+}
+
+std::vector<Cause> Model::Explain(const RowBatch& rows, Index row,
+                                  std::span<const double> moved) const {
+  return RowAnalysis(*this, basis_->Orthonormal(), rows, row).Causes(moved);
 }
 
 void Model::ScoreDense(const RowBatch& rows, std::span<Scores> scores,
@@ -195,11 +219,16 @@ Scores Model::ScoresOf(std::span<const double> coordinates,
   double lower = 0;
   double ridge = 0;
   double outside = distance;
+  double mahalanobis = distance / noise_variance_;
   for (Index j = 0; j < std::ssize(facts_.spectrum); ++j) {
     const double energy = coordinates[j] * coordinates[j];
     (j < facts_.rank ? top : lower) += energy / facts_.spectrum[j];
     ridge += energy / (facts_.spectrum[j] + facts_.ridge_lambda);
-    if (j >= facts_.rank) outside -= energy;
+    if (j < facts_.rank) {
+      mahalanobis += energy / std::max(facts_.Variance(j), noise_variance_);
+    } else {
+      outside -= energy;
+    }
   }
   // The difference is mere rounding if the directions leave nothing out, and a
   // small lambda would magnify it.
@@ -211,6 +240,7 @@ Scores Model::ScoresOf(std::span<const double> coordinates,
   }
   ridge += std::max(0.0, outside) / facts_.ridge_lambda;
   Scores scores{Finite(top), Finite(distance), Finite(ridge)};
+  scores.combined = std::sqrt(Finite(mahalanobis * facts_.ScoreFactor()));
   if (facts_.whole_spectrum) scores.full_leverage = Finite(top + lower);
   return scores;
 }

@@ -24,6 +24,15 @@ struct Scores {
   double distance = 0;
   double ridge = 0;
   std::optional<double> full_leverage;
+  double combined = 0;  // RowScore calls it the score.
+};
+
+// A column's part in a row's score, as TopColumn in rows.proto defines it.
+struct Cause {
+  Index column = 0;
+  double observed = 0;
+  double expected = 0;
+  double share = 0;
 };
 
 // A principal subspace, and the scores of rows against it. Immutable and
@@ -40,9 +49,15 @@ class Model {
   Index bytes() const;
 
   // Writes one entry of `scores` for each row. A missing value counts as its
-  // column's mean.
+  // column's mean, but in the combined score as whatever the others suggest.
   void Score(const RowBatch& rows, std::span<Scores> scores,
              ThreadPool& pool) const;
+
+  // The few columns that do most to make a row odd, with the largest share
+  // first. `moved` is empty, or the row shifted by the mean less the recent
+  // rows' average.
+  std::vector<Cause> Explain(const RowBatch& rows, Index row,
+                             std::span<const double> moved) const;
 
   // count x directions(): the directions' entries for a run of columns.
   std::vector<double> BasisColumns(Index first, Index count) const;
@@ -63,6 +78,7 @@ class Model {
                   ThreadPool& pool) const;
   void ScoreSparse(const RowBatch& rows, std::span<Scores> scores,
                    ThreadPool& pool) const;
+  void DiscountMissing(const RowBatch& rows, std::span<Scores> scores) const;
   double DistanceOf(std::span<const double> coordinates, double energy) const;
   bool Cancels(double distance, double energy) const;
   Scores ScoresOf(std::span<const double> coordinates, double distance) const;
@@ -70,6 +86,7 @@ class Model {
   ModelFacts facts_;
   Normalization normalization_;
   std::shared_ptr<const Basis> basis_;
+  double noise_variance_;
   mutable std::once_flag zero_row_once_;
   mutable ZeroRow zero_row_;
 };

@@ -98,7 +98,7 @@ class GetStream final : public Method<v1::GetStreamRequest, v1::Stream> {
   using Method::Method;
   absl::StatusOr<Job> Handle() override {
     RETURN_IF_ERROR(FindStream());
-    return Reply(stream_->Describe(request_.include_column_names()));
+    return Reply(stream_->Describe(request_));
   }
 };
 
@@ -158,6 +158,34 @@ class Freeze final : public Method<v1::FreezeRequest, v1::ModelInfo> {
       return absl::OkStatus();
     });
   }
+};
+
+class Calibrate final
+    : public Method<v1::CalibrateRequest, v1::CalibrateResponse> {
+  using Method::Method;
+  absl::StatusOr<Job> Handle() override {
+    RETURN_IF_ERROR(FindStream());
+    if (model_ == nullptr) {
+      ASSIGN_OR_RETURN(model_, stream_->FindModel(request_.model_version()));
+    }
+    if (!request_.last())
+      return Then(Next::kSendAndRead, &backend_.readers,
+                  [this] { return Digest(); });
+    return Then(Next::kSendAndFinish, &stream_->strand(), [this] {
+      RETURN_IF_ERROR(Digest());
+      ASSIGN_OR_RETURN(*response_.mutable_model(),
+                       stream_->Calibrate(*model_, digest_));
+      return absl::OkStatus();
+    });
+  }
+
+  absl::Status Digest() {
+    return model_->Digest(request_.rows(), decoder_, backend_.readers, digest_);
+  }
+
+  RowsDecoder decoder_;
+  std::shared_ptr<const PublishedModel> model_;
+  ScoreDigest digest_;
 };
 
 template <Next kAfterEach>
@@ -345,6 +373,7 @@ std::unique_ptr<Handler> MakeHandler(const std::string& method,
           {"Survey", Make<SurveyRows>},
           {"Ingest", Make<Ingest>},
           {"Freeze", Make<Freeze>},
+          {"Calibrate", Make<Calibrate>},
           {"Score", Make<ScoreRows<Next::kSendAndFinish>>},
           {"ScoreBatches", Make<ScoreRows<Next::kSendAndRead>>},
           {"GetModel", Make<GetModel>},

@@ -33,6 +33,9 @@ class Basis {
   virtual Vector Residuals(const DenseRows& rows, const Matrix& coordinates,
                            ThreadPool& pool) const = 0;
 
+  // The directions written out, or null if they lie in a projected space.
+  virtual const Directions* Orthonormal() const = 0;
+
   // Sketch::LoadBasis reads it back.
   virtual void Save(const StateWriter& writer) const = 0;
 };
@@ -59,6 +62,9 @@ class StoredBasis final : public Basis {
   Matrix Coordinates(const Block& rows, ThreadPool& pool) const override;
   Vector Residuals(const DenseRows& rows, const Matrix& coordinates,
                    ThreadPool& pool) const override;
+  const Directions* Orthonormal() const override {
+    return projector_ == nullptr ? &directions_ : nullptr;
+  }
   void Save(const StateWriter& writer) const override {
     directions_.Save(writer);
   }

@@ -63,7 +63,7 @@ absl::Status ColumnProjection::Load(const StateReader& reader) {
   random_ = Random(state);
   ASSIGN_OR_RETURN(sums_,
                    Directions::Load(reader.Section("rows"), spec_.precision,
-                                    spec_.size, spec_.size, spec_.width));
+                                    spec_.size, spec_.size, sums_.width()));
   return absl::OkStatus();
 }
 

@@ -18,7 +18,7 @@ namespace sketchd::server {
 // for the embedding, where sr is the stable rank. There is no certificate.
 //
 // Memory: l d values. Time for each stored value: 2 l flops, or 1.
-class ColumnProjection final : public Sketch {
+class ColumnProjection final : public RowSpaceSketch {
  public:
   explicit ColumnProjection(const SketchSpec& spec)
       : spec_(spec),
@@ -32,12 +32,13 @@ class ColumnProjection final : public Sketch {
                     ThreadPool& pool) const override;
   void Merge(const Sketch& other, const Metric& metric,
              ThreadPool& pool) override;
+  void Widen(Index width) override { sums_.Widen(width); }
   Index bytes() const override { return sums_.bytes(); }
   void Save(const StateWriter& writer) const override;
   absl::Status Load(const StateReader& reader) override;
   absl::StatusOr<std::shared_ptr<const Basis>> LoadBasis(
-      const StateReader& reader) const override {
-    return LoadStackBasis(reader, spec_);
+      const StateReader& reader, Index width) const override {
+    return LoadStackBasis(reader, spec_, width);
   }
 
  private:

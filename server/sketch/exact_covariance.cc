@@ -39,6 +39,10 @@ void ExactCovariance::Merge(const Sketch& other, const Metric& /*metric*/,
   scatter_ += dynamic_cast<const ExactCovariance&>(other).scatter_;
 }
 
+void ExactCovariance::Widen(Index width) {
+  scatter_.conservativeResizeLike(Matrix::Zero(width, width));
+}
+
 void ExactCovariance::Save(const StateWriter& writer) const {
   SaveMatrix(scatter_, "scatter", writer);
 }
@@ -48,8 +52,7 @@ absl::Status ExactCovariance::Load(const StateReader& reader) {
 }
 
 absl::StatusOr<std::shared_ptr<const Basis>> ExactCovariance::LoadBasis(
-    const StateReader& reader) const {
-  const Index width = scatter_.rows();
+    const StateReader& reader, Index width) const {
   return StoredBasis::Load(reader, Precision::kFloat64, width, width, width,
                            DistanceFormula::kTail);
 }

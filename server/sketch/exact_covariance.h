@@ -10,7 +10,7 @@ namespace sketchd::server {
 // The whole scatter matrix A'A in float64. There is no approximation.
 //
 // Memory: d^2 values. Time: d^2 flops a dense row, and O(d^3) a summary.
-class ExactCovariance final : public Sketch {
+class ExactCovariance final : public RowSpaceSketch {
  public:
   explicit ExactCovariance(Index width)
       : scatter_(Matrix::Zero(width, width)) {}
@@ -22,11 +22,12 @@ class ExactCovariance final : public Sketch {
                     ThreadPool& pool) const override;
   void Merge(const Sketch& other, const Metric& metric,
              ThreadPool& pool) override;
+  void Widen(Index width) override;
   Index bytes() const override { return 8 * scatter_.size(); }
   void Save(const StateWriter& writer) const override;
   absl::Status Load(const StateReader& reader) override;
   absl::StatusOr<std::shared_ptr<const Basis>> LoadBasis(
-      const StateReader& reader) const override;
+      const StateReader& reader, Index width) const override;
 
  private:
   Matrix scatter_;  // The lower triangle; the rest is zero.

@@ -30,9 +30,7 @@ Block AsBlock(const Directions& rows) {
 }  // namespace
 
 FrequentDirections::FrequentDirections(const SketchSpec& spec)
-    : spec_(spec), kept_(spec.precision, 0, spec.width) {
-  spec_.size = std::min(spec.size, spec.width);
-}
+    : spec_(spec), kept_(spec.precision, 0, spec.width) {}
 
 void FrequentDirections::Update(const Block& block, const Metric& metric,
                                 ThreadPool& pool) {
@@ -44,7 +42,7 @@ void FrequentDirections::Update(const Block& block, const Metric& metric,
   const Eigensystem system =
       SolveSymmetric(Gram(kept_, block, metric, options, pool));
 
-  const Index count = std::min(spec_.size, system.values.size());
+  const Index count = std::min({spec_.size, spec_.width, system.values.size()});
   const bool loses = count < system.values.size() && count < spec_.width;
   const double shrink = loses ? system.values[count] : 0;
   Matrix mix = system.vectors.leftCols(count).transpose();
@@ -120,6 +118,11 @@ void FrequentDirections::Merge(const Sketch& other, const Metric& metric,
   for (size_t j = 0; j < source.shrunk_.size(); ++j)
     shrunk_[j] += source.shrunk_[j];
   Update(AsBlock(source.kept_), metric, pool);
+}
+
+void FrequentDirections::Widen(Index width) {
+  spec_.width = width;
+  kept_.Widen(width);
 }
 
 Index FrequentDirections::bytes() const {

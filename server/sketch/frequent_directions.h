@@ -24,7 +24,7 @@ namespace sketchd::server {
 // only the certificate holds, not the bound.
 //
 // Memory: l d values. Time: about 7 l d flops a dense row.
-class FrequentDirections final : public Sketch {
+class FrequentDirections final : public RowSpaceSketch {
  public:
   explicit FrequentDirections(const SketchSpec& spec);
 
@@ -37,12 +37,13 @@ class FrequentDirections final : public Sketch {
                  ThreadPool& pool) override;
   void Merge(const Sketch& other, const Metric& metric,
              ThreadPool& pool) override;
+  void Widen(Index width) override;
   Index bytes() const override;
   void Save(const StateWriter& writer) const override;
   absl::Status Load(const StateReader& reader) override;
   absl::StatusOr<std::shared_ptr<const Basis>> LoadBasis(
-      const StateReader& reader) const override {
-    return LoadStackBasis(reader, spec_);
+      const StateReader& reader, Index width) const override {
+    return LoadStackBasis(reader, spec_, width);
   }
 
  private:

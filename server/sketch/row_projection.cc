@@ -51,7 +51,7 @@ absl::Status RowProjection::Load(const StateReader& reader) {
 }
 
 absl::StatusOr<std::shared_ptr<const Basis>> RowProjection::LoadBasis(
-    const StateReader& reader) const {
+    const StateReader& reader, Index /*width*/) const {
   const Index size = scatter_.rows();
   return StoredBasis::Load(reader, Precision::kFloat64, size, size, size,
                            formula_, projector_);

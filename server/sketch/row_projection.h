@@ -38,7 +38,7 @@ class RowProjection : public Sketch {
   void Save(const StateWriter& writer) const final;
   absl::Status Load(const StateReader& reader) final;
   absl::StatusOr<std::shared_ptr<const Basis>> LoadBasis(
-      const StateReader& reader) const final;
+      const StateReader& reader, Index width) const final;
 
  protected:
   // The lower triangle of the scatter matrix, with `pending` added.

@@ -47,7 +47,7 @@ void RowSample::Save(const StateWriter& writer) const {
 absl::Status RowSample::Load(const StateReader& reader) {
   ASSIGN_OR_RETURN(rows_,
                    Directions::Load(reader.Section("rows"), spec_.precision,
-                                    spec_.size, spec_.size, spec_.width));
+                                    spec_.size, spec_.size, rows_.width()));
   return reservoirs_.Load(reader.Section("reservoirs"));
 }
 

@@ -17,7 +17,7 @@ namespace sketchd::server {
 // the stable rank. There is no certificate for a given draw.
 //
 // Memory: l d values. Time: one reading of each row.
-class RowSample final : public Sketch {
+class RowSample final : public RowSpaceSketch {
  public:
   explicit RowSample(const SketchSpec& spec)
       : spec_(spec),
@@ -31,12 +31,13 @@ class RowSample final : public Sketch {
                     ThreadPool& pool) const override;
   void Merge(const Sketch& other, const Metric& metric,
              ThreadPool& pool) override;
+  void Widen(Index width) override { rows_.Widen(width); }
   Index bytes() const override { return rows_.bytes() + 8 * spec_.size; }
   void Save(const StateWriter& writer) const override;
   absl::Status Load(const StateReader& reader) override;
   absl::StatusOr<std::shared_ptr<const Basis>> LoadBasis(
-      const StateReader& reader) const override {
-    return LoadStackBasis(reader, spec_);
+      const StateReader& reader, Index width) const override {
+    return LoadStackBasis(reader, spec_, width);
   }
 
  private:

@@ -66,9 +66,18 @@ class Sketch {
   // Fills a new sketch of the same spec. On failure it must be discarded.
   virtual absl::Status Load(const StateReader& reader) = 0;
 
-  // Reads a basis that a sketch of the same spec once produced.
+  // Reads a basis that a sketch of the same spec produced when it had `width`
+  // columns.
   virtual absl::StatusOr<std::shared_ptr<const Basis>> LoadBasis(
-      const StateReader& reader) const = 0;
+      const StateReader& reader, Index width) const = 0;
+};
+
+// A sketch that approximates A'A. It keeps the columns apart, so it can gain
+// more.
+class RowSpaceSketch : public Sketch {
+ public:
+  // Adds columns in which every row so far was zero.
+  virtual void Widen(Index width) = 0;
 };
 
 }  // namespace sketchd::server

@@ -38,6 +38,12 @@ std::shared_ptr<const Basis> StackBasis::Store(ThreadPool& pool) const {
                                        distance_formula());
 }
 
+const Directions* StackBasis::Orthonormal() const {
+  std::call_once(store_once_,
+                 [this] { stored_ = Store(ThreadPool::Inline()); });
+  return stored_->Orthonormal();
+}
+
 Matrix StackBasis::Coordinates(const Block& rows, ThreadPool& /*pool*/) const {
   Matrix coordinates(size(), rows.rows());
   for (Index i = 0; i < rows.rows(); ++i) {
@@ -67,8 +73,8 @@ Summary SummarizeRows(const Directions& rows, const Metric& metric,
 }
 
 absl::StatusOr<std::shared_ptr<const Basis>> LoadStackBasis(
-    const StateReader& reader, const SketchSpec& spec) {
-  return StoredBasis::Load(reader, spec.precision, 0, spec.size, spec.width,
+    const StateReader& reader, const SketchSpec& spec, Index width) {
+  return StoredBasis::Load(reader, spec.precision, 0, spec.size, width,
                            DistanceFormula::kResidual);
 }
 

@@ -2,6 +2,7 @@
 #define SKETCHD_SERVER_SKETCH_STACK_BASIS_H_
 
 #include <memory>
+#include <mutex>
 #include <span>
 
 #include "server/linalg/eigensolver.h"
@@ -36,8 +37,9 @@ class StackBasis final : public Basis {
   Matrix Coordinates(const Block& rows, ThreadPool& pool) const override;
   Vector Residuals(const DenseRows& rows, const Matrix& coordinates,
                    ThreadPool& pool) const override;
+  const Directions* Orthonormal() const override;
   void Save(const StateWriter& writer) const override {
-    Store(ThreadPool::Inline())->Save(writer);
+    Orthonormal()->Save(writer);
   }
 
  private:
@@ -47,6 +49,8 @@ class StackBasis final : public Basis {
   std::vector<double> spectrum_;
   double next_energy_ = 0;
   Matrix mix_;  // size x the rows of the stack
+  mutable std::once_flag store_once_;
+  mutable std::shared_ptr<const Basis> stored_;
 };
 
 // The summary of a sketch that is nothing but a few rows.
@@ -55,7 +59,7 @@ Summary SummarizeRows(const Directions& rows, const Metric& metric,
 
 // Reads the stored form of a StackBasis.
 absl::StatusOr<std::shared_ptr<const Basis>> LoadStackBasis(
-    const StateReader& reader, const SketchSpec& spec);
+    const StateReader& reader, const SketchSpec& spec, Index width);
 
 }  // namespace sketchd::server
 

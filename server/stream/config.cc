@@ -20,6 +20,8 @@ constexpr uint32_t kWidestAutoExact = 256;
 constexpr uint32_t kWidestAutoFloat64 = 1024;
 constexpr uint32_t kDefaultKeptModels = 8;
 constexpr double kDefaultAlpha = 0.2;
+constexpr double kDefaultFalseAlarmRate = 0.001;
+constexpr double kMostBytesUnasked = 2.0 * (1 << 30);
 
 template <typename... Parts>
 absl::Status Require(bool holds, const Parts&... message) {
@@ -62,6 +64,15 @@ absl::Status CheckRanges(const v1::StreamConfig& config) {
                                        std::isfinite(config.half_life_rows())),
       "the half-life must be finite and at least 1 row, not ",
       config.half_life_rows()));
+  RETURN_IF_ERROR(Require(
+      !config.has_false_alarm_rate() || (config.false_alarm_rate() >= 1e-9 &&
+                                         config.false_alarm_rate() <= 0.5),
+      "the false-alarm rate must be from 1e-9 to 0.5, not ",
+      config.false_alarm_rate()));
+  RETURN_IF_ERROR(Require(
+      config.min_deviation() >= 0 && std::isfinite(config.min_deviation()),
+      "the minimum deviation must be finite and not negative, not ",
+      config.min_deviation()));
   return Require(
       !config.has_ridge_lambda() ||
           (config.ridge_lambda() > 0 && std::isfinite(config.ridge_lambda())),
@@ -132,10 +143,8 @@ void ChooseSketch(v1::StreamConfig& config) {
                              ? v1::PRECISION_FLOAT64
                              : v1::PRECISION_FLOAT32);
   }
-  if (config.refresh_rows() == 0) {
-    config.set_refresh_rows(
-        std::max(16U, exact ? config.width() : 2 * config.sketch_size()));
-  }
+  if (config.sketch() == v1::SKETCH_KIND_COLUMN_SAMPLE)
+    config.set_two_pass_only(true);
   if (config.sketch() == v1::SKETCH_KIND_FREQUENT_DIRECTIONS &&
       !config.has_alpha()) {
     config.set_alpha(kDefaultAlpha);
@@ -147,6 +156,15 @@ void ChooseSketch(v1::StreamConfig& config) {
   if (EstimatesDistance(config.sketch()) &&
       config.distance_estimate() == v1::DISTANCE_ESTIMATE_UNSPECIFIED) {
     config.set_distance_estimate(v1::DISTANCE_ESTIMATE_PROJECTED);
+  }
+}
+
+// Halves a size that was not asked for until the sketch is of a modest size.
+void FitSizeToMemory(v1::StreamConfig& config) {
+  const uint32_t smallest = std::max(2 * config.rank(), 8U);
+  while (config.sketch_size() / 2 >= smallest &&
+         EstimateLearnerBytes(ToLearnerOptions(config)) > kMostBytesUnasked) {
+    config.set_sketch_size(config.sketch_size() / 2);
   }
 }
 
@@ -217,12 +235,21 @@ absl::StatusOr<v1::StreamConfig> CompleteConfig(v1::StreamConfig config,
   if (config.width() == 0) config.set_width(width);
   RETURN_IF_ERROR(Require(config.width() > 0, "the rows have no width"));
   RETURN_IF_ERROR(CheckSettings(config));
+  const bool size_left_open = config.sketch_size() == 0;
   ChooseSketch(config);
   if (config.preprocess() == v1::PREPROCESS_UNSPECIFIED) {
     config.set_preprocess(sparse ? v1::PREPROCESS_NONE
                                  : v1::PREPROCESS_STANDARDIZE);
   }
   if (config.kept_models() == 0) config.set_kept_models(kDefaultKeptModels);
+  if (!config.has_false_alarm_rate())
+    config.set_false_alarm_rate(kDefaultFalseAlarmRate);
+  if (size_left_open) FitSizeToMemory(config);
+  if (config.refresh_rows() == 0) {
+    const bool exact = config.sketch() == v1::SKETCH_KIND_EXACT;
+    config.set_refresh_rows(
+        std::max(16U, exact ? config.width() : 2 * config.sketch_size()));
+  }
   RETURN_IF_ERROR(CheckMemory(config));
   return config;
 }
@@ -274,7 +301,8 @@ LearnerOptions ToLearnerOptions(const v1::StreamConfig& config) {
                                            ? DistanceFormula::kDifference
                                            : DistanceFormula::kTail},
       .rank = config.rank(),
-      .refresh_rows = config.refresh_rows()};
+      .refresh_rows = config.refresh_rows(),
+      .alerts = {config.false_alarm_rate(), config.min_deviation()}};
   if (config.preprocess() == v1::PREPROCESS_CENTER)
     options.preprocess = Preprocess::kCenter;
   if (config.preprocess() == v1::PREPROCESS_STANDARDIZE)
@@ -283,6 +311,10 @@ LearnerOptions ToLearnerOptions(const v1::StreamConfig& config) {
   if (config.has_half_life_rows())
     options.half_life_rows = config.half_life_rows();
   return options;
+}
+
+RowSchema SchemaFor(const v1::StreamConfig& config) {
+  return {config.width(), ToLearnerOptions(config).sketch.precision};
 }
 
 }  // namespace sketchd::server

@@ -6,6 +6,7 @@
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "server/detect/options.h"
+#include "server/stream/row_schema.h"
 #include "sketchd/v1/stream.pb.h"
 
 namespace sketchd::server {
@@ -30,6 +31,9 @@ absl::Status CheckMergeable(const v1::StreamConfig& target,
 
 // `config` is complete.
 LearnerOptions ToLearnerOptions(const v1::StreamConfig& config);
+
+// The schema, with no names or counters, of complete settings.
+RowSchema SchemaFor(const v1::StreamConfig& config);
 
 }  // namespace sketchd::server
 

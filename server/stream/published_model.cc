@@ -66,6 +66,7 @@ v1::ModelInfo InfoOf(const Model& model, uint64_t version) {
   v1::ModelInfo info;
   info.set_version(version);
   info.set_rows(facts.rows);
+  info.set_width(facts.width);
   info.set_rank(facts.rank);
   info.set_ridge_lambda(facts.ridge_lambda);
   info.mutable_spectrum()->Add(facts.spectrum.begin(), facts.spectrum.end());
@@ -98,21 +99,52 @@ v1::ModelParameters::DistanceFormula ToProto(DistanceFormula formula) {
 }  // namespace
 
 PublishedModel::PublishedModel(std::shared_ptr<const Model> model,
-                               uint64_t version, RowSchema schema)
+                               std::optional<Calibration> calibration,
+                               uint64_t version, RowSchema schema,
+                               AlertOptions alerts)
     : model_(std::move(model)),
+      calibration_(std::move(calibration)),
       schema_(std::move(schema)),
-      info_(InfoOf(*model_, version)) {}
+      alerts_(alerts),
+      info_(InfoOf(*model_, version)) {
+  // The stream may have gained columns since the model was made.
+  schema_.width = model_->facts().width;
+  const std::vector<uint32_t>& counters = *schema_.counters;
+  schema_.counters = std::make_shared<std::vector<uint32_t>>(
+      counters.begin(),
+      std::lower_bound(counters.begin(), counters.end(), schema_.width));
+  if (calibration_) {
+    info_.set_threshold(calibration_->Threshold(alerts_.false_alarm_rate));
+    info_.set_calibration_rows(calibration_->rows);
+  }
+}
 
 absl::Status PublishedModel::Score(const v1::Rows& rows, RowsDecoder& decoder,
                                    ThreadPool& pool, RowScores& scores) const {
-  ASSIGN_OR_RETURN(const CheckedRows checked, decoder.Decode(rows, schema_));
-  std::vector<Scores> found(checked.batch.rows());
-  model_->Score(checked.batch, found, pool);
+  ASSIGN_OR_RETURN(const CheckedRows checked,
+                   decoder.DecodeToRead(rows, schema_));
+  const std::vector<Verdict> verdicts =
+      JudgeAll(*model_, calibration_, alerts_, checked.batch, pool);
   for (Index i = 0; i < checked.batch.rows(); ++i) {
     v1::RowScore& out = *scores.Add();
-    DescribeScores(found[i], info_.rows(), out);
+    DescribeVerdict(verdicts[i], schema_, out);
     out.set_model_version(info_.version());
     out.set_missing_values(checked.MissingIn(i));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status PublishedModel::Digest(const v1::Rows& rows, RowsDecoder& decoder,
+                                    ThreadPool& pool,
+                                    ScoreDigest& digest) const {
+  ASSIGN_OR_RETURN(const CheckedRows checked,
+                   decoder.DecodeToRead(rows, schema_));
+  std::vector<Scores> scores(checked.batch.rows());
+  model_->Score(checked.batch, scores, pool);
+  for (const Scores& found : scores) {
+    // One at a time, so that the cut into batches changes nothing.
+    const ScoreDigest::Point point{found.combined};
+    digest.Add({&point, 1});
   }
   return absl::OkStatus();
 }
@@ -127,13 +159,31 @@ absl::Status PublishedModel::CheckSendable() const {
       info_.version(), ByteSize(bytes), ByteSize(kMaxModelParameterBytes)));
 }
 
-Index PublishedModel::DescribeColumns(Index first,
-                                      v1::ModelParameters& piece) const {
-  constexpr Index kPieceBytes = 1 << 20;
+void PublishedModel::DescribeWhole(v1::ModelParameters& piece) const {
+  const ModelFacts& facts = model_->facts();
   piece.set_width(schema_.width);
   piece.set_directions(model_->directions());
   piece.set_distance_formula(ToProto(model_->distance_formula()));
-  piece.set_has_full_leverage(model_->facts().whole_spectrum);
+  piece.set_has_full_leverage(facts.whole_spectrum);
+  piece.set_total_weight(facts.weight);
+  piece.set_noise_variance(facts.NoiseVariance());
+  piece.set_score_factor(facts.ScoreFactor());
+  piece.mutable_counter_columns()->Add(schema_.counters->begin(),
+                                       schema_.counters->end());
+  if (!calibration_) return;
+  v1::Calibration& calibration = *piece.mutable_calibration();
+  calibration.mutable_scores()->Add(calibration_->scores.begin(),
+                                    calibration_->scores.end());
+  calibration.mutable_p_values()->Add(calibration_->p_values.begin(),
+                                      calibration_->p_values.end());
+  calibration.set_tail_scale(calibration_->tail_scale);
+  calibration.set_tail_shape(calibration_->tail_shape);
+}
+
+Index PublishedModel::DescribeColumns(Index first,
+                                      v1::ModelParameters& piece) const {
+  constexpr Index kPieceBytes = 1 << 20;
+  if (first == 0) DescribeWhole(piece);
   const Normalization& normalization = model_->normalization();
   Index end = first;
   for (Index bytes = 0; end < schema_.width && bytes < kPieceBytes; ++end) {
@@ -150,20 +200,33 @@ Index PublishedModel::DescribeColumns(Index first,
   return end;
 }
 
-void DescribeScores(const Scores& scores, uint64_t model_rows,
-                    v1::RowScore& out) {
-  out.set_status(v1::RowScore::STATUS_SCORED);
+void DescribeVerdict(const Verdict& verdict, const RowSchema& schema,
+                     v1::RowScore& out) {
+  out.set_status(verdict.p_value  ? v1::RowScore::STATUS_SCORED
+                 : verdict.scores ? v1::RowScore::STATUS_UNCALIBRATED
+                                  : v1::RowScore::STATUS_WARMING_UP);
+  out.set_model_rows(verdict.model_rows);
+  out.set_rows_needed(verdict.rows_needed);
+  if (!verdict.scores) return;
+  const Scores& scores = *verdict.scores;
   out.set_leverage(scores.leverage);
   out.set_distance(scores.distance);
   out.set_ridge(scores.ridge);
   if (scores.full_leverage) out.set_full_leverage(*scores.full_leverage);
-  out.set_model_rows(model_rows);
-}
-
-void DescribeWarmUp(uint64_t rows, uint64_t warm_up_rows, v1::RowScore& out) {
-  out.set_status(v1::RowScore::STATUS_WARMING_UP);
-  out.set_model_rows(rows);
-  out.set_rows_needed(warm_up_rows - rows);
+  out.set_score(scores.combined);
+  if (!verdict.p_value) return;
+  out.set_p_value(*verdict.p_value);
+  out.set_threshold(verdict.threshold);
+  out.set_anomaly(!verdict.causes.empty());
+  for (const Cause& cause : verdict.causes) {
+    v1::TopColumn& column = *out.add_top_columns();
+    column.set_index(cause.column);
+    if (schema.names != nullptr)
+      column.set_name(schema.names->all()[cause.column]);
+    column.set_observed(cause.observed);
+    column.set_expected(cause.expected);
+    column.set_share(cause.share);
+  }
 }
 
 }  // namespace sketchd::server

@@ -6,6 +6,8 @@
 
 #include "absl/status/status.h"
 #include "server/base/thread_pool.h"
+#include "server/detect/score_digest.h"
+#include "server/detect/verdict.h"
 #include "server/model/model.h"
 #include "server/stream/rows_decoder.h"
 #include "sketchd/v1/model.pb.h"
@@ -19,14 +21,25 @@ using RowScores = google::protobuf::RepeatedPtrField<v1::RowScore>;
 class PublishedModel {
  public:
   // `version` is 0 for a model that is not frozen.
-  PublishedModel(std::shared_ptr<const Model> model, uint64_t version,
-                 RowSchema schema);
+  PublishedModel(std::shared_ptr<const Model> model,
+                 std::optional<Calibration> calibration, uint64_t version,
+                 RowSchema schema, AlertOptions alerts);
+
+  // The same model under another calibration and version.
+  PublishedModel Recalibrated(Calibration calibration, uint64_t version) const {
+    return {model_, std::move(calibration), version, schema_, alerts_};
+  }
 
   const Model& model() const { return *model_; }
+  const std::optional<Calibration>& calibration() const { return calibration_; }
   const v1::ModelInfo& info() const { return info_; }
 
   absl::Status Score(const v1::Rows& rows, RowsDecoder& decoder,
                      ThreadPool& pool, RowScores& scores) const;
+
+  // Adds the rows' combined scores to `digest`.
+  absl::Status Digest(const v1::Rows& rows, RowsDecoder& decoder,
+                      ThreadPool& pool, ScoreDigest& digest) const;
 
   // RESOURCE_EXHAUSTED if the parameters are too large to send.
   absl::Status CheckSendable() const;
@@ -36,15 +49,18 @@ class PublishedModel {
   Index DescribeColumns(Index first, v1::ModelParameters& piece) const;
 
  private:
+  void DescribeWhole(v1::ModelParameters& piece) const;
+
   std::shared_ptr<const Model> model_;
+  std::optional<Calibration> calibration_;
   RowSchema schema_;
+  AlertOptions alerts_;
   v1::ModelInfo info_;
 };
 
-// Fills in a row that was scored, or one that could not be.
-void DescribeScores(const Scores& scores, uint64_t model_rows,
-                    v1::RowScore& out);
-void DescribeWarmUp(uint64_t rows, uint64_t warm_up_rows, v1::RowScore& out);
+// Fills in all but the model's version and the count of missing values.
+void DescribeVerdict(const Verdict& verdict, const RowSchema& schema,
+                     v1::RowScore& out);
 
 }  // namespace sketchd::server
 

@@ -92,6 +92,50 @@ std::string WhyTooLarge(double value, Precision precision) {
           : "");
 }
 
+absl::Status CheckSize(const v1::Rows& rows, const RowBatch& batch,
+                       const RowSchema& schema) {
+  if (batch.rows() > kMaxBatchRows) {
+    return BadRows("the batch has ", Grouped(batch.rows()),
+                   " rows, and the limit is ", Grouped(kMaxBatchRows),
+                   "; split it");
+  }
+  if (!batch.sparse() && batch.rows() * schema.width > kMaxBatchValues) {
+    return BadRows("with the columns that it lacks, the batch has ",
+                   Grouped(batch.rows() * schema.width),
+                   " values, and the limit is ", Grouped(kMaxBatchValues),
+                   "; split it");
+  }
+  if (!rows.unix_nanos().empty() && rows.unix_nanos_size() != batch.rows()) {
+    return BadRows("the batch has ", Counted(batch.rows(), "row"), " but ",
+                   Counted(rows.unix_nanos_size(), "time"));
+  }
+  if (batch.sparse() && !schema.counters->empty())
+    return BadRows("rows with counters must be sent dense");
+  return absl::OkStatus();
+}
+
+absl::Status CheckValues(const v1::Rows& rows, const RowBatch& batch,
+                         Precision precision, const ColumnNames* names) {
+  const double limit = LargestValue(precision);
+  for (Index i = 0; i < batch.rows(); ++i) {
+    RETURN_IF_ERROR(batch.VisitRow(i, [&](const auto& row) {
+      if (CountUnusual(row.values, limit) == 0) return absl::OkStatus();
+      for (Index at = 0; at < row.size(); ++at) {
+        if (!(std::abs(row.values[at]) > limit)) continue;
+        const Index column = row.column(at);
+        return BadRows(
+            "row ", rows.first_row() + i, ", column ", column,
+            names == nullptr
+                ? ""
+                : absl::StrCat(" (", Quoted(names->all()[column]), ")"),
+            " ", WhyTooLarge(row.values[at], precision));
+      }
+      return absl::OkStatus();
+    }));
+  }
+  return absl::OkStatus();
+}
+
 }  // namespace
 
 uint64_t CheckedRows::TotalMissing() const {
@@ -104,108 +148,39 @@ bool IsEmpty(const v1::Rows& rows) {
          rows.sparse().row_starts_size() <= 1;
 }
 
-absl::Status RowsDecoder::NoteNames(const v1::Rows& rows) {
-  if (rows.column_names().empty()) return absl::OkStatus();
-  ASSIGN_OR_RETURN(names_, ColumnNames::Make({rows.column_names().begin(),
-                                              rows.column_names().end()}));
-  matched_to_ = nullptr;
-  return absl::OkStatus();
-}
-
 absl::StatusOr<CheckedRows> RowsDecoder::Decode(const v1::Rows& rows,
                                                 const RowSchema& schema) {
-  RETURN_IF_ERROR(NoteNames(rows));
   CheckedRows checked;
   if (IsEmpty(rows)) return checked;
-  ASSIGN_OR_RETURN(checked.batch, ViewOf(rows, schema.width));
-  const Index count = checked.batch.rows();
-  if (count > kMaxBatchRows) {
-    return BadRows("the batch has ", Grouped(count), " rows, and the limit is ",
-                   Grouped(kMaxBatchRows), "; split it");
+  ASSIGN_OR_RETURN(const Index width, columns_.Match(schema));
+  const ColumnNames* names = columns_.names().get();
+  if (names != nullptr && names->all().size() != rows.width()) {
+    return BadRows("there are ", Counted(names->all().size(), "column name"),
+                   " for ", Counted(rows.width(), "column"));
   }
-  if (!rows.unix_nanos().empty() && rows.unix_nanos_size() != count) {
-    return BadRows("the batch has ", Counted(count, "row"), " but ",
-                   Counted(rows.unix_nanos_size(), "time"));
+  ASSIGN_OR_RETURN(const RowBatch batch, ViewOf(rows, width));
+  RETURN_IF_ERROR(CheckSize(rows, batch, schema));
+  RETURN_IF_ERROR(CheckValues(rows, batch, schema.precision,
+                              names != nullptr ? names : schema.names.get()));
+  checked.batch = columns_.Arrange(batch, checked.storage);
+  checked.unix_nanos = SpanOf(rows.unix_nanos());
+  for (Index i = 0; i < batch.rows(); ++i) {
+    const Index missing = checked.batch.VisitRow(i, [&](const auto& row) {
+      return CountUnusual(row.values, LargestValue(schema.precision));
+    });
+    if (missing == 0) continue;
+    checked.missing.resize(batch.rows());
+    checked.missing[i] = missing;
   }
-  RETURN_IF_ERROR(MatchNames(schema));
-  RETURN_IF_ERROR(CheckValues(rows, schema, checked));
-  if (!positions_.empty()) checked.batch = Reorder(checked.batch);
   return checked;
 }
 
-absl::Status RowsDecoder::MatchNames(const RowSchema& schema) {
-  if (names_ != nullptr && std::ssize(names_->all()) != schema.width) {
-    return BadRows("there are ", Counted(names_->all().size(), "column name"),
-                   " for ", Counted(schema.width, "column"));
-  }
-  if (matched_to_ != nullptr && matched_to_ == schema.names)
-    return absl::OkStatus();
-  positions_.clear();
-  if (names_ == nullptr || schema.names == nullptr) return absl::OkStatus();
-  for (const std::string& name : names_->all()) {
-    const std::optional<uint32_t> position = schema.names->Find(name);
-    if (!position) return BadRows("it has no column named ", Quoted(name));
-    positions_.push_back(*position);
-  }
-  if (std::is_sorted(positions_.begin(), positions_.end())) positions_.clear();
-  matched_to_ = schema.names;
-  return absl::OkStatus();
-}
-
-absl::Status RowsDecoder::CheckValues(const v1::Rows& rows,
-                                      const RowSchema& schema,
-                                      CheckedRows& checked) const {
-  const double limit = LargestValue(schema.precision);
-  const ColumnNames* names =
-      names_ != nullptr ? names_.get() : schema.names.get();
-  for (Index i = 0; i < checked.batch.rows(); ++i) {
-    RETURN_IF_ERROR(checked.batch.VisitRow(i, [&](const auto& row) {
-      if (CountUnusual(row.values, limit) == 0) return absl::OkStatus();
-      checked.missing.resize(checked.batch.rows());
-      for (Index at = 0; at < row.size(); ++at) {
-        if (std::isnan(row.values[at])) ++checked.missing[i];
-        if (!(std::abs(row.values[at]) > limit)) continue;
-        const Index column = row.column(at);
-        return BadRows(
-            "row ", rows.first_row() + i, ", column ", column,
-            names == nullptr
-                ? ""
-                : absl::StrCat(" (", Quoted(names->all()[column]), ")"),
-            " ", WhyTooLarge(row.values[at], schema.precision));
-      }
-      return absl::OkStatus();
-    }));
-  }
-  return absl::OkStatus();
-}
-
-RowBatch RowsDecoder::Reorder(const RowBatch& batch) {
-  values_.resize(batch.size());
-  columns_.clear();
-  starts_ = {0};
-  std::vector<std::pair<uint32_t, double>> entries;
-  for (Index i = 0; i < batch.rows(); ++i) {
-    entries.clear();
-    batch.VisitRow(i, [&](const auto& row) {
-      for (Index at = 0; at < row.size(); ++at) {
-        if (row.sparse) {
-          entries.emplace_back(positions_[row.column(at)], row.values[at]);
-        } else {
-          values_[i * batch.width() + positions_[at]] = row.values[at];
-        }
-      }
-    });
-    std::sort(entries.begin(), entries.end());
-    for (const auto& [column, value] : entries) {
-      values_[columns_.size()] = value;
-      columns_.push_back(column);
-    }
-    starts_.push_back(columns_.size());
-  }
-  const std::span<const double> values = values_;
-  return batch.sparse()
-             ? RowBatch::Sparse(values, starts_, columns_, batch.width())
-             : RowBatch::Dense(values, batch.width());
+absl::StatusOr<CheckedRows> RowsDecoder::DecodeToRead(const v1::Rows& rows,
+                                                      const RowSchema& schema) {
+  RETURN_IF_ERROR(columns_.Note(rows));
+  ASSIGN_OR_RETURN(CheckedRows checked, Decode(rows, schema));
+  checked.ToRates(schema, rates_);
+  return checked;
 }
 
 }  // namespace sketchd::server

@@ -2,66 +2,59 @@
 #define SKETCHD_SERVER_STREAM_ROWS_DECODER_H_
 
 #include <cstdint>
-#include <memory>
+#include <span>
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "server/detect/counter_rates.h"
 #include "server/linalg/row_batch.h"
-#include "server/stream/column_names.h"
+#include "server/stream/column_map.h"
 #include "sketchd/v1/rows.pb.h"
 
 namespace sketchd::server {
 
-// What a stream expects of its rows.
-struct RowSchema {
-  Index width = 0;
-  Precision precision = Precision::kFloat64;
-  std::shared_ptr<const ColumnNames> names;  // May be null.
-};
-
-// Rows that the numeric code can trust, with the columns in the stream's order.
+// Rows that the numeric code can trust, with the columns of a schema. It refers
+// to the message that it came from, and may own values of its own.
 struct CheckedRows {
   RowBatch batch;
+  std::span<const int64_t> unix_nanos;  // Empty, or one per row.
   std::vector<uint32_t> missing;  // For each row; empty if nothing is missing.
+  RowStorage storage;
 
   uint32_t MissingIn(Index row) const {
     return missing.empty() ? 0 : missing[row];
   }
   uint64_t TotalMissing() const;
+
+  // Replaces the schema's counters with their rates.
+  void ToRates(const RowSchema& schema, CounterRates& rates) {
+    batch = rates.Convert(batch, unix_nanos, *schema.counters,
+                          LargestValue(schema.precision), storage.values);
+  }
 };
 
 // Whether the message holds no rows at all.
 bool IsEmpty(const v1::Rows& rows);
 
-// Checks the batches of one call, and remembers the column names that the call
-// has given. Not thread-safe.
+// What one call remembers from batch to batch. Not thread-safe.
 class RowsDecoder {
  public:
-  // Returns INVALID_ARGUMENT for all that rows.proto lists. The result refers
-  // to `rows` and to this object, until its next use.
+  ColumnMap& columns() { return columns_; }
+  CounterRates& rates() { return rates_; }
+
+  // Checks a batch that columns() has noted, and returns INVALID_ARGUMENT for
+  // all that rows.proto lists. Counters are left as they are.
   absl::StatusOr<CheckedRows> Decode(const v1::Rows& rows,
                                      const RowSchema& schema);
 
-  // Only takes note of the batch's names. It is for a batch that is not
-  // decoded.
-  absl::Status NoteNames(const v1::Rows& rows);
-
-  // The call's names; null if it has given none.
-  const std::shared_ptr<const ColumnNames>& names() const { return names_; }
+  // Notes and decodes a batch that is only to be looked at. Its counters become
+  // rates since the call's earlier rows.
+  absl::StatusOr<CheckedRows> DecodeToRead(const v1::Rows& rows,
+                                           const RowSchema& schema);
 
  private:
-  absl::Status MatchNames(const RowSchema& schema);
-  absl::Status CheckValues(const v1::Rows& rows, const RowSchema& schema,
-                           CheckedRows& checked) const;
-  RowBatch Reorder(const RowBatch& batch);
-
-  std::shared_ptr<const ColumnNames> names_;
-  std::shared_ptr<const ColumnNames> matched_to_;
-  // The stream's column for each of the call's; empty if they are the same.
-  std::vector<uint32_t> positions_;
-  std::vector<double> values_;
-  std::vector<uint32_t> starts_;
-  std::vector<uint32_t> columns_;
+  ColumnMap columns_;
+  CounterRates rates_;
 };
 
 }  // namespace sketchd::server

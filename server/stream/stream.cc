@@ -15,6 +15,8 @@ v1::Stream DescribeView(const std::string& name, const StreamView& view) {
     stream.add_model_versions(model->info().version());
   if (!view.models.empty())
     *stream.mutable_latest_model() = view.models.back()->info();
+  if (!view.incidents.empty())
+    *stream.mutable_latest_incident() = *view.incidents.back();
   return stream;
 }
 
@@ -37,9 +39,14 @@ absl::Status Stream::TakeTurn(
   RETURN_IF_ERROR(outcome);
   std::shared_ptr<const StreamView> latest =
       std::make_shared<StreamView>(state_->View());
-  const MutexLock lock(view_mutex_);
-  view_.swap(
-      latest);  // The old one, and any model it drops, is freed unlocked.
+  {
+    const MutexLock lock(view_mutex_);
+    view_.swap(
+        latest);  // The old one, and any model it drops, is freed unlocked.
+  }
+  for (const v1::WatchResponse& event : state_->TakeEvents()) {
+    for (const auto& watcher : Watchers()) watcher->Publish(event);
+  }
   return absl::OkStatus();
 }
 
@@ -67,14 +74,25 @@ absl::Status Stream::ScoreOnline(const v1::Rows& rows, RowsDecoder& decoder,
 }
 
 absl::StatusOr<v1::ModelInfo> Stream::Freeze() {
-  v1::WatchResponse event;
+  return AddModel([&](StreamState& state) { return state.Freeze(pool_); });
+}
+
+absl::StatusOr<v1::ModelInfo> Stream::Calibrate(const PublishedModel& model,
+                                                const ScoreDigest& digest) {
+  return AddModel(
+      [&](StreamState& state) { return state.Calibrate(model, digest); });
+}
+
+absl::StatusOr<v1::ModelInfo> Stream::AddModel(
+    absl::FunctionRef<
+        absl::StatusOr<std::shared_ptr<const PublishedModel>>(StreamState&)>
+        add) {
+  std::shared_ptr<const PublishedModel> model;
   RETURN_IF_ERROR(TakeTurn([&](StreamState& state) {
-    ASSIGN_OR_RETURN(const auto model, state.Freeze(pool_));
-    *event.mutable_model_frozen() = model->info();
+    ASSIGN_OR_RETURN(model, add(state));
     return absl::OkStatus();
   }));
-  for (const auto& watcher : Watchers()) watcher->Publish(event);
-  return event.model_frozen();
+  return model->info();
 }
 
 absl::Status Stream::Merge(SavedStream source) {
@@ -98,12 +116,20 @@ std::shared_ptr<const StreamView> Stream::view() const {
   return view_;
 }
 
-v1::Stream Stream::Describe(bool with_column_names) const {
+v1::Stream Stream::Describe(const v1::GetStreamRequest& request) const {
   const std::shared_ptr<const StreamView> seen = view();
   v1::Stream stream = DescribeView(name_, *seen);
-  if (with_column_names && seen->names != nullptr) {
-    stream.mutable_column_names()->Add(seen->names->all().begin(),
-                                       seen->names->all().end());
+  const RowSchema& schema = seen->schema;
+  if (request.include_column_names()) {
+    if (schema.names != nullptr)
+      stream.mutable_column_names()->Add(schema.names->all().begin(),
+                                         schema.names->all().end());
+    stream.mutable_counter_columns()->Add(schema.counters->begin(),
+                                          schema.counters->end());
+  }
+  if (request.include_incidents()) {
+    for (const auto& incident : seen->incidents)
+      *stream.add_recent_incidents() = *incident;
   }
   return stream;
 }

@@ -35,11 +35,13 @@ class Stream {
   absl::Status ScoreOnline(const v1::Rows& rows, RowsDecoder& decoder,
                            RowScores& scores);
   absl::StatusOr<v1::ModelInfo> Freeze();
+  absl::StatusOr<v1::ModelInfo> Calibrate(const PublishedModel& model,
+                                          const ScoreDigest& digest);
   absl::Status Merge(SavedStream source);
   absl::StatusOr<SavedStream> Save();
 
   // These do not.
-  v1::Stream Describe(bool with_column_names = false) const;
+  v1::Stream Describe(const v1::GetStreamRequest& request = {}) const;
   // Version 0 means the newest.
   absl::StatusOr<std::shared_ptr<const PublishedModel>> FindModel(
       uint64_t version) const;
@@ -53,6 +55,10 @@ class Stream {
 
  private:
   absl::Status TakeTurn(absl::FunctionRef<absl::Status(StreamState&)> work);
+  absl::StatusOr<v1::ModelInfo> AddModel(
+      absl::FunctionRef<
+          absl::StatusOr<std::shared_ptr<const PublishedModel>>(StreamState&)>
+          add);
   std::shared_ptr<const StreamView> view() const;
   std::vector<std::shared_ptr<Subscription>> Watchers();
 

@@ -5,52 +5,75 @@
 
 #include "absl/strings/str_cat.h"
 #include "proto/status_macros.h"
+#include "proto/text.h"
 #include "server/stream/config.h"
 
 namespace sketchd::server {
 namespace {
 
-absl::Status CheckScoresOnline(const LearnerOptions& options) {
-  if (!options.samples_columns()) return absl::OkStatus();
+absl::Status NoOnlineScores(const LearnerOptions& options) {
   return absl::FailedPreconditionError(
-      "column sampling has no online scores, because its columns are drawn "
-      "from rows that "
-      "come later; freeze it and score in two passes, or use another sketch");
+      options.samples_columns()
+          ? "column sampling has no online scores, because its columns are "
+            "drawn from rows that "
+            "come later; freeze it and score in two passes, or use another "
+            "sketch"
+          : "it was created as two-pass only, so it does not score the rows "
+            "that it ingests");
 }
 
 }  // namespace
 
 absl::StatusOr<StreamState::Admitted> StreamState::Admit(
     const v1::Rows& rows, RowsDecoder& decoder) const {
-  Admitted admitted{config_};
+  Admitted admitted{.config = config_, .schema = schema_};
   if (learner_ == nullptr) {
     ASSIGN_OR_RETURN(admitted.config,
                      CompleteConfig(config_, rows.width(), rows.has_sparse()));
+    admitted.schema = SchemaFor(admitted.config);
+  }
+  ASSIGN_OR_RETURN(
+      admitted.schema,
+      decoder.columns().Extend(admitted.schema, /*fresh=*/learner_ == nullptr));
+  if (admitted.schema.width > admitted.config.width()) {
+    if (!learner_->options().can_widen()) {
+      return absl::InvalidArgumentError(absl::StrCat(
+          "it has no column ", Quoted(admitted.schema.names->all().back()),
+          ", and row projection and column sampling cannot gain columns"));
+    }
+    admitted.config.set_width(admitted.schema.width);
+    RETURN_IF_ERROR(
+        CompleteConfig(admitted.config, 0, /*sparse=*/false).status());
   }
   admitted.options = ToLearnerOptions(admitted.config);
-  const SketchSpec& spec = admitted.options.sketch;
-  ASSIGN_OR_RETURN(admitted.rows,
-                   decoder.Decode(rows, {spec.width, spec.precision, names_}));
+  if (!admitted.schema.counters->empty() && !admitted.options.centered()) {
+    return absl::InvalidArgumentError(
+        "counters cannot be turned into rates under preprocessing none");
+  }
+  ASSIGN_OR_RETURN(admitted.rows, decoder.Decode(rows, admitted.schema));
   return admitted;
 }
 
-void StreamState::Start(const v1::StreamConfig& config,
-                        std::shared_ptr<const ColumnNames> names) {
-  if (names_ == nullptr) names_ = std::move(names);
-  current_.reset();
-  if (learner_ != nullptr) return;
+void StreamState::Adopt(const v1::StreamConfig& config, RowSchema schema,
+                        ThreadPool& pool) {
   config_ = config;
-  learner_ = std::make_unique<Learner>(ToLearnerOptions(config));
-  online_ = std::make_unique<OnlineScorer>(*learner_);
+  schema_ = std::move(schema);
+  current_.reset();
+  if (learner_ == nullptr) {
+    learner_ = std::make_unique<Learner>(ToLearnerOptions(config));
+    online_ = std::make_unique<OnlineScorer>(*learner_);
+  } else if (schema_.width > learner_->options().sketch.width) {
+    online_->Outdate();
+    learner_->Widen(schema_.width, pool);
+  }
 }
 
 absl::Status StreamState::Survey(const v1::SurveyRequest& request,
                                  RowsDecoder& decoder,
                                  v1::SurveyResponse& response) {
-  if (IsEmpty(request.rows())) {
-    RETURN_IF_ERROR(decoder.NoteNames(request.rows()));
-  } else {
-    ASSIGN_OR_RETURN(const Admitted admitted, Admit(request.rows(), decoder));
+  RETURN_IF_ERROR(decoder.columns().Note(request.rows()));
+  if (!IsEmpty(request.rows())) {
+    ASSIGN_OR_RETURN(Admitted admitted, Admit(request.rows(), decoder));
     if (!admitted.options.samples_columns() &&
         !admitted.options.fixes_scales()) {
       return absl::FailedPreconditionError(
@@ -59,7 +82,8 @@ absl::Status StreamState::Survey(const v1::SurveyRequest& request,
     }
     if (rows() > 0)
       return absl::FailedPreconditionError("a survey must come before ingest");
-    Start(admitted.config, decoder.names());
+    Adopt(admitted.config, admitted.schema, ThreadPool::Inline());
+    admitted.rows.ToRates(schema_, decoder.rates());
     learner_->Survey(admitted.rows.batch);
   }
   response.set_surveyed_rows(learner_ ? learner_->surveyed_rows() : 0);
@@ -70,66 +94,77 @@ absl::Status StreamState::Ingest(const v1::IngestRequest& request,
                                  RowsDecoder& decoder, ThreadPool& pool,
                                  const std::atomic<bool>& abandon,
                                  v1::IngestResponse& response) {
-  response.set_sequence(request.sequence());
-  response.set_stream_rows(rows());
+  RETURN_IF_ERROR(decoder.columns().Note(request.rows()));
   if (!request.validate_only()) {
     ASSIGN_OR_RETURN(
         const bool repeat,
         producers_.IsRepeat(request.producer_id(), request.sequence()));
     response.set_duplicate(repeat);
   }
-  if (response.duplicate() || IsEmpty(request.rows())) {
-    RETURN_IF_ERROR(decoder.NoteNames(request.rows()));
-  } else {
-    ASSIGN_OR_RETURN(const Admitted admitted, Admit(request.rows(), decoder));
-    if (request.return_scores())
-      RETURN_IF_ERROR(CheckScoresOnline(admitted.options));
-    if (admitted.options.samples_columns() &&
-        (!learner_ || learner_->surveyed_rows() == 0)) {
-      return absl::FailedPreconditionError(
-          "column sampling must see the rows once to draw its columns; survey "
-          "the stream first");
-    }
-    response.set_missing_values(admitted.rows.TotalMissing());
-    if (request.validate_only()) return absl::OkStatus();
-
-    Start(admitted.config, decoder.names());
-    if (request.return_scores()) {
-      RETURN_IF_ERROR(LearnAndScore(admitted.rows, pool, abandon,
-                                    *response.mutable_scores()));
-    } else {
-      learner_->Learn(admitted.rows.batch, pool);
-    }
-    origins_.insert(origin_);
-    missing_values_ += response.missing_values();
-    for (const int64_t time : request.rows().unix_nanos()) NoteTime(time);
-    response.set_stream_rows(rows());
+  if (!response.duplicate()) {
+    if (!IsEmpty(request.rows()))
+      RETURN_IF_ERROR(Learn(request, decoder, pool, abandon, response));
+    if (!request.validate_only())
+      producers_.Record(request.producer_id(), request.sequence());
   }
-  if (!request.validate_only() && !response.duplicate()) {
-    producers_.Record(request.producer_id(), request.sequence());
-  }
+  response.set_sequence(request.sequence());
+  response.set_stream_rows(rows());
   return absl::OkStatus();
 }
 
-absl::Status StreamState::LearnAndScore(const CheckedRows& rows,
+absl::Status StreamState::Learn(const v1::IngestRequest& request,
+                                RowsDecoder& decoder, ThreadPool& pool,
+                                const std::atomic<bool>& abandon,
+                                v1::IngestResponse& response) {
+  ASSIGN_OR_RETURN(Admitted admitted, Admit(request.rows(), decoder));
+  if (request.return_scores() && admitted.config.two_pass_only())
+    return NoOnlineScores(admitted.options);
+  if (admitted.options.samples_columns() &&
+      (!learner_ || learner_->surveyed_rows() == 0)) {
+    return absl::FailedPreconditionError(
+        "column sampling must see the rows once to draw its columns; survey "
+        "the stream first");
+  }
+  response.set_missing_values(admitted.rows.TotalMissing());
+  if (request.validate_only()) return absl::OkStatus();
+
+  Adopt(admitted.config, admitted.schema, pool);
+  admitted.rows.ToRates(schema_, rates_);
+  if (config_.two_pass_only()) {
+    learner_->Learn(admitted.rows.batch, pool);
+  } else {
+    RETURN_IF_ERROR(JudgeAndLearn(
+        admitted.rows, pool, abandon,
+        request.return_scores() ? response.mutable_scores() : nullptr));
+  }
+  origins_.insert(origin_);
+  missing_values_ += response.missing_values();
+  for (const int64_t time : admitted.rows.unix_nanos) NoteTime(time);
+  return absl::OkStatus();
+}
+
+absl::Status StreamState::JudgeAndLearn(const CheckedRows& rows,
                                         ThreadPool& pool,
                                         const std::atomic<bool>& abandon,
-                                        RowScores& scores) {
+                                        RowScores* scores) {
+  const uint64_t first_row = learner_->rows();
   const Index count = rows.batch.rows();
-  std::vector<OnlineScore> found(count);
+  std::vector<Verdict> verdicts(count);
   for (Index done = 0; done < count;) {
     if (abandon) return absl::AbortedError("the stream was closed");
     done += online_->Step(rows.batch.Slice(done, count - done),
-                          std::span(found).subspan(done), pool);
+                          std::span(verdicts).subspan(done), pool);
   }
+  v1::RowScore unsent;
   for (Index i = 0; i < count; ++i) {
-    v1::RowScore& out = *scores.Add();
-    if (found[i].scores) {
-      DescribeScores(*found[i].scores, found[i].model_rows, out);
-    } else {
-      DescribeWarmUp(found[i].model_rows, WarmUpRows(learner_->options()), out);
-    }
-    out.set_missing_values(rows.MissingIn(i));
+    unsent.Clear();
+    v1::RowScore& score = scores != nullptr ? *scores->Add() : unsent;
+    DescribeVerdict(verdicts[i], schema_, score);
+    score.set_missing_values(rows.MissingIn(i));
+    incidents_.Add(first_row + i,
+                   rows.unix_nanos.empty() ? std::nullopt
+                                           : std::optional(rows.unix_nanos[i]),
+                   score, events_);
   }
   return absl::OkStatus();
 }
@@ -137,27 +172,51 @@ absl::Status StreamState::LearnAndScore(const CheckedRows& rows,
 absl::Status StreamState::ScoreOnline(const v1::Rows& rows,
                                       RowsDecoder& decoder, ThreadPool& pool,
                                       RowScores& scores) {
-  if (IsEmpty(rows)) return decoder.NoteNames(rows);
-  if (learner_ != nullptr &&
-      learner_->rows() >= WarmUpRows(learner_->options())) {
-    RETURN_IF_ERROR(CheckScoresOnline(learner_->options()));
-    return PublishedModel(CurrentModel(pool), 0, schema())
-        .Score(rows, decoder, pool, scores);
+  if (IsEmpty(rows)) return decoder.columns().Note(rows);
+  // Before its first rows, the stream answers as it would if these settled it.
+  std::optional<StreamState> unstarted;
+  if (learner_ == nullptr) {
+    ASSIGN_OR_RETURN(const v1::StreamConfig config,
+                     CompleteConfig(config_, rows.width(), rows.has_sparse()));
+    unstarted.emplace(config, 0).Adopt(config, SchemaFor(config), pool);
   }
-  ASSIGN_OR_RETURN(const Admitted admitted, Admit(rows, decoder));
-  RETURN_IF_ERROR(CheckScoresOnline(admitted.options));
-  for (Index i = 0; i < admitted.rows.batch.rows(); ++i) {
-    v1::RowScore& out = *scores.Add();
-    DescribeWarmUp(this->rows(), WarmUpRows(admitted.options), out);
-    out.set_missing_values(admitted.rows.MissingIn(i));
+  StreamState& state = unstarted ? *unstarted : *this;
+  const LearnerOptions& options = state.learner_->options();
+  if (options.samples_columns()) return NoOnlineScores(options);
+  if (state.rows() >= FirstModelRows(options)) {
+    RETURN_IF_ERROR(CurrentModel(0, pool).Score(rows, decoder, pool, scores));
+  } else {
+    ASSIGN_OR_RETURN(const CheckedRows checked,
+                     decoder.DecodeToRead(rows, state.schema_));
+    for (Index i = 0; i < checked.batch.rows(); ++i) {
+      v1::RowScore& score = *scores.Add();
+      DescribeVerdict({.model_rows = state.rows()}, state.schema_, score);
+      score.set_missing_values(checked.MissingIn(i));
+    }
   }
+  for (v1::RowScore& score : scores) score.set_rows_needed(state.RowsNeeded());
   return absl::OkStatus();
 }
 
-const std::shared_ptr<const Model>& StreamState::CurrentModel(
-    ThreadPool& pool) {
+uint64_t StreamState::RowsNeeded() const {
+  return config_.two_pass_only() ? 0 : online_->RowsNeeded();
+}
+
+PublishedModel StreamState::CurrentModel(uint64_t version, ThreadPool& pool) {
   if (current_ == nullptr) current_ = learner_->Snapshot(pool);
-  return current_;
+  return {current_, online_->monitor().calibration_alone(), version, schema_,
+          learner_->options().alerts};
+}
+
+uint64_t StreamState::NextVersion() const {
+  return models_.empty() ? 1 : models_.back()->info().version() + 1;
+}
+
+std::shared_ptr<const PublishedModel> StreamState::Keep(PublishedModel model) {
+  *events_.emplace_back().mutable_model_frozen() = model.info();
+  if (models_.size() >= config_.kept_models()) models_.erase(models_.begin());
+  return models_.emplace_back(
+      std::make_shared<PublishedModel>(std::move(model)));
 }
 
 absl::StatusOr<std::shared_ptr<const PublishedModel>> StreamState::Freeze(
@@ -165,18 +224,32 @@ absl::StatusOr<std::shared_ptr<const PublishedModel>> StreamState::Freeze(
   if (rows() == 0)
     return absl::FailedPreconditionError(
         "it has no rows to freeze; push some first");
-  const uint64_t version =
-      models_.empty() ? 1 : models_.back()->info().version() + 1;
-  if (models_.size() >= config_.kept_models()) models_.erase(models_.begin());
-  return models_.emplace_back(
-      std::make_shared<PublishedModel>(CurrentModel(pool), version, schema()));
+  return Keep(CurrentModel(NextVersion(), pool));
+}
+
+absl::StatusOr<std::shared_ptr<const PublishedModel>> StreamState::Calibrate(
+    const PublishedModel& model, ScoreDigest digest) {
+  digest.DropDetachedTop();
+  std::optional<Calibration> calibration =
+      digest.Fit(config_.false_alarm_rate());
+  if (!calibration) {
+    return absl::FailedPreconditionError(
+        absl::StrCat("calibration takes at least ", ScoreDigest::kFewestScores,
+                     " rows, and there were ", digest.count()));
+  }
+  return Keep(model.Recalibrated(*std::move(calibration), NextVersion()));
 }
 
 absl::Status StreamState::CheckDisjoint(const StreamState& source) const {
-  if (names_ != nullptr && source.names_ != nullptr &&
-      names_->all() != source.names_->all()) {
+  const RowSchema& other = source.schema_;
+  if (schema_.names != nullptr && other.names != nullptr &&
+      schema_.names->all() != other.names->all()) {
     return absl::FailedPreconditionError(
         "the two sketches do not have the same column names in the same order");
+  }
+  if (learner_ != nullptr && *schema_.counters != *other.counters) {
+    return absl::FailedPreconditionError(
+        "the two sketches do not take the same columns for counters");
   }
   if (std::any_of(source.origins_.begin(), source.origins_.end(),
                   [&](uint64_t origin) { return origins_.contains(origin); })) {
@@ -197,9 +270,11 @@ absl::Status StreamState::Merge(StreamState& source, ThreadPool& pool) {
   RETURN_IF_ERROR(CheckMergeable(config, source.config_));
   RETURN_IF_ERROR(CheckDisjoint(source));
   // A new learner accepts any merge, so a refusal leaves nothing half begun.
-  Start(config, nullptr);
+  Adopt(config, learner_ == nullptr ? source.schema_ : schema_, pool);
   RETURN_IF_ERROR(learner_->Merge(*source.learner_, pool));
-  if (names_ == nullptr) names_ = source.names_;
+  online_->Outdate();
+  online_->monitor().Merge(source.online_->monitor());
+  if (schema_.names == nullptr) schema_.names = source.schema_.names;
   origins_.merge(source.origins_);
   missing_values_ += source.missing_values_;
   if (source.latest_unix_nanos_) NoteTime(*source.latest_unix_nanos_);
@@ -211,21 +286,19 @@ void StreamState::NoteTime(int64_t unix_nanos) {
       std::max(unix_nanos, latest_unix_nanos_.value_or(unix_nanos));
 }
 
-RowSchema StreamState::schema() const {
-  const SketchSpec& spec = learner_->options().sketch;
-  return {spec.width, spec.precision, names_};
-}
-
 StreamView StreamState::View() const {
-  StreamView view{.names = names_, .models = models_};
+  StreamView view{
+      .schema = schema_, .incidents = incidents_.Recent(), .models = models_};
   v1::Stream& summary = view.summary;
   *summary.mutable_config() = config_;
   summary.set_rows(rows());
   summary.set_missing_values(missing_values_);
   if (latest_unix_nanos_) summary.set_latest_unix_nanos(*latest_unix_nanos_);
   if (learner_ != nullptr) {
-    const uint64_t warm_up = WarmUpRows(learner_->options());
-    summary.set_rows_needed(warm_up - std::min(warm_up, rows()));
+    summary.set_rows_needed(RowsNeeded());
+    summary.set_online_rank(online_->rank());
+    if (const auto threshold = online_->monitor().threshold())
+      summary.set_threshold(*threshold);
     summary.set_surveyed_rows(learner_->surveyed_rows());
     summary.set_state_bytes(learner_->bytes() + online_->bytes());
   }

@@ -14,6 +14,7 @@
 #include "server/detect/learner.h"
 #include "server/detect/online_scorer.h"
 #include "server/store/export_format.h"
+#include "server/stream/incident_log.h"
 #include "server/stream/producers.h"
 #include "server/stream/published_model.h"
 #include "server/stream/rows_decoder.h"
@@ -23,8 +24,9 @@ namespace sketchd::server {
 
 // What can be read of a stream without waiting for its work. Immutable.
 struct StreamView {
-  v1::Stream summary;  // Without the name, the models and the column names.
-  std::shared_ptr<const ColumnNames> names;
+  v1::Stream summary;  // Without the name, and what follows below.
+  RowSchema schema;
+  IncidentLog::Incidents incidents;
   std::vector<std::shared_ptr<const PublishedModel>> models;  // Oldest first.
 };
 
@@ -56,41 +58,59 @@ class StreamState {
   absl::StatusOr<std::shared_ptr<const PublishedModel>> Freeze(
       ThreadPool& pool);
 
+  // Adds a new version of `model`, calibrated on the scores in `digest`.
+  absl::StatusOr<std::shared_ptr<const PublishedModel>> Calibrate(
+      const PublishedModel& model, ScoreDigest digest);
+
   absl::Status Merge(StreamState& source, ThreadPool& pool);
+
+  // What watchers should hear of the changes since the last call.
+  std::vector<v1::WatchResponse> TakeEvents() {
+    return std::exchange(events_, {});
+  }
 
   SavedStream Save() const;
   StreamView View() const;
 
  private:
-  // Rows that passed, and the complete settings that they passed under.
+  // Rows that passed, and what the stream becomes if it takes them.
   struct Admitted {
     v1::StreamConfig config;
     LearnerOptions options;
+    RowSchema schema;
     CheckedRows rows;
   };
 
   absl::StatusOr<Admitted> Admit(const v1::Rows& rows,
                                  RowsDecoder& decoder) const;
-  void Start(const v1::StreamConfig& config,
-             std::shared_ptr<const ColumnNames> names);
-  absl::Status LearnAndScore(const CheckedRows& rows, ThreadPool& pool,
+  void Adopt(const v1::StreamConfig& config, RowSchema schema,
+             ThreadPool& pool);
+  absl::Status Learn(const v1::IngestRequest& request, RowsDecoder& decoder,
+                     ThreadPool& pool, const std::atomic<bool>& abandon,
+                     v1::IngestResponse& response);
+  absl::Status JudgeAndLearn(const CheckedRows& rows, ThreadPool& pool,
                              const std::atomic<bool>& abandon,
-                             RowScores& scores);
+                             RowScores* scores);
+  std::shared_ptr<const PublishedModel> Keep(PublishedModel model);
+  uint64_t NextVersion() const;
+  uint64_t RowsNeeded() const;
   absl::Status CheckDisjoint(const StreamState& source) const;
   absl::Status RestoreStarted(SavedStream& saved);
   void NoteTime(int64_t unix_nanos);
-  const std::shared_ptr<const Model>& CurrentModel(ThreadPool& pool);
-  RowSchema schema() const;
+  PublishedModel CurrentModel(uint64_t version, ThreadPool& pool);
   uint64_t rows() const { return learner_ ? learner_->rows() : 0; }
 
   v1::StreamConfig config_;  // Complete once there is a learner.
   uint64_t origin_;
-  std::shared_ptr<const ColumnNames> names_;
+  RowSchema schema_;                  // Set once there is a learner.
   std::unique_ptr<Learner> learner_;  // From the first rows on.
   std::unique_ptr<OnlineScorer> online_;
   std::shared_ptr<const Model>
       current_;  // Of all the rows; dropped when they change.
   std::vector<std::shared_ptr<const PublishedModel>> models_;
+  CounterRates rates_;
+  IncidentLog incidents_;
+  std::vector<v1::WatchResponse> events_;
   Producers producers_;
   std::set<uint64_t> origins_;
   uint64_t missing_values_ = 0;

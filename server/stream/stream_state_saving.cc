@@ -1,5 +1,7 @@
 // The part of StreamState that turns it into a SavedStream and back.
 
+#include <algorithm>
+#include <functional>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -19,6 +21,26 @@ absl::Status BadHeader(const std::string& problem) {
       absl::StrCat("the saved state is damaged: ", problem));
 }
 
+absl::StatusOr<RowSchema> RestoreSchema(const v1::StateHeader& header,
+                                        RowSchema schema) {
+  if (!header.column_names().empty()) {
+    auto names = ColumnNames::Make(
+        {header.column_names().begin(), header.column_names().end()});
+    if (!names.ok() || header.column_names_size() != schema.width)
+      return BadHeader("the column names do not fit the columns");
+    schema.names = *std::move(names);
+  }
+  const auto& counters = header.counter_columns();
+  if (std::adjacent_find(counters.begin(), counters.end(),
+                         std::greater_equal()) != counters.end() ||
+      (!counters.empty() && *counters.rbegin() >= schema.width)) {
+    return BadHeader("the counters do not fit the columns");
+  }
+  schema.counters =
+      std::make_shared<std::vector<uint32_t>>(counters.begin(), counters.end());
+  return schema;
+}
+
 }  // namespace
 
 SavedStream StreamState::Save() const {
@@ -26,9 +48,12 @@ SavedStream StreamState::Save() const {
   v1::StateHeader& header = saved.header;
   *header.mutable_config() = config_;
   header.set_started(learner_ != nullptr);
-  if (names_ != nullptr)
-    header.mutable_column_names()->Add(names_->all().begin(),
-                                       names_->all().end());
+  if (schema_.names != nullptr)
+    header.mutable_column_names()->Add(schema_.names->all().begin(),
+                                       schema_.names->all().end());
+  header.mutable_counter_columns()->Add(schema_.counters->begin(),
+                                        schema_.counters->end());
+  incidents_.Save(header);
   producers_.Save(header);
   header.mutable_origins()->Add(origins_.begin(), origins_.end());
   header.set_missing_values(missing_values_);
@@ -38,9 +63,14 @@ SavedStream StreamState::Save() const {
   const StateWriter writer(saved.arrays);
   learner_->Save(writer);
   online_->Save(writer.Section("online"));
+  rates_.Save(writer.Section("counters"));
   for (const auto& model : models_) {
     header.add_model_versions(model->info().version());
-    model->model().Save(writer.Section(ModelSection(model->info().version())));
+    const StateWriter section =
+        writer.Section(ModelSection(model->info().version()));
+    model->model().Save(section);
+    if (model->calibration())
+      model->calibration()->Save(section.Section("calibration"));
   }
   return saved;
 }
@@ -53,6 +83,7 @@ absl::StatusOr<std::unique_ptr<StreamState>> StreamState::Restore(
   }
   auto state = std::make_unique<StreamState>(header.config(), origin);
   state->producers_.Load(header);
+  state->incidents_.Load(header);
   state->origins_.insert(header.origins().begin(), header.origins().end());
   state->missing_values_ = header.missing_values();
   if (header.has_latest_unix_nanos())
@@ -65,29 +96,30 @@ absl::Status StreamState::RestoreStarted(SavedStream& saved) {
   const v1::StateHeader& header = saved.header;
   const auto config = CompleteConfig(header.config(), 0, /*sparse=*/false);
   if (!config.ok()) return BadHeader(std::string(config.status().message()));
-  Start(*config, nullptr);
-  if (!header.column_names().empty()) {
-    auto names = ColumnNames::Make(
-        {header.column_names().begin(), header.column_names().end()});
-    if (!names.ok() || (*names)->all().size() != config_.width()) {
-      return BadHeader("the column names do not fit the columns");
-    }
-    names_ = *std::move(names);
-  }
+  ASSIGN_OR_RETURN(RowSchema schema, RestoreSchema(header, SchemaFor(*config)));
+  Adopt(*config, std::move(schema), ThreadPool::Inline());
 
   const StateReader reader(saved.arrays);
   RETURN_IF_ERROR(learner_->Load(reader));
   RETURN_IF_ERROR(online_->Load(reader.Section("online")));
+  RETURN_IF_ERROR(
+      rates_.Load(reader.Section("counters"), schema_.counters->size()));
   uint64_t last_version = 0;
   for (const uint64_t version : header.model_versions()) {
     if (version <= std::exchange(last_version, version) ||
         models_.size() == config_.kept_models()) {
       return BadHeader("the list of models is out of order or too long");
     }
-    ASSIGN_OR_RETURN(
-        auto model, learner_->LoadModel(reader.Section(ModelSection(version))));
-    models_.push_back(
-        std::make_shared<PublishedModel>(std::move(model), version, schema()));
+    const StateReader section = reader.Section(ModelSection(version));
+    ASSIGN_OR_RETURN(auto model, learner_->LoadModel(section));
+    std::optional<Calibration> calibration;
+    if (section.HasSection("calibration")) {
+      ASSIGN_OR_RETURN(calibration,
+                       Calibration::Load(section.Section("calibration")));
+    }
+    models_.push_back(std::make_shared<PublishedModel>(
+        std::move(model), std::move(calibration), version, schema_,
+        learner_->options().alerts));
   }
   return absl::OkStatus();
 }

@@ -5,7 +5,7 @@ set -euo pipefail
 root=$(cd "$(dirname "$0")/../.." && pwd)
 
 if (($# == 0)) || [[ ! -f $root/tests/bench/$1.py ]]; then
-  echo "usage: $0 speed|memory|accuracy [ARGUMENT...]" >&2
+  echo "usage: $0 speed|memory|accuracy|detection [ARGUMENT...]" >&2
   exit 2
 fi
 "$root/deploy/install_packages.sh" build bench

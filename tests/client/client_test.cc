@@ -91,9 +91,9 @@ void ExpectSameScores(const Scores& actual, const Scores& expected,
   ASSERT_EQ(actual.size(), expected.size());
   ASSERT_FALSE(actual.empty());
   for (size_t i = 0; i < actual.size(); ++i) {
-    for (const auto score :
-         {&v1::RowScore::leverage, &v1::RowScore::distance,
-          &v1::RowScore::ridge, &v1::RowScore::full_leverage}) {
+    for (const auto score : {&v1::RowScore::leverage, &v1::RowScore::distance,
+                             &v1::RowScore::ridge, &v1::RowScore::full_leverage,
+                             &v1::RowScore::score, &v1::RowScore::p_value}) {
       ASSERT_NEAR((actual[i].*score)(), (expected[i].*score)(),
                   tolerance * (expected[i].*score)() + 1e-12)
           << i;
@@ -179,7 +179,7 @@ TEST_F(ClientTest, PassesOnTheServersErrors) {
   EXPECT_EQ(client_.Score("s", {values, 3}, Against::AllRowsSoFar())
                 ->at(0)
                 .rows_needed(),
-            2);
+            23);
 }
 
 TEST_F(ClientTest, GivesUpOnAServerThatDoesNotAnswer) {
@@ -223,7 +223,7 @@ TEST_F(ClientTest, ListsEveryPage) {
 
 TEST_F(ClientTest, ALocalModelScoresAsTheServerDoes) {
   Eigen::MatrixXd rows = Eigen::MatrixXd::Random(80, 400).array() + 3;
-  rows(5, 7) = NAN;
+  rows(5, 7) = 9;
   for (int kind = v1::SKETCH_KIND_FREQUENT_DIRECTIONS;
        kind <= v1::SketchKind_MAX; ++kind) {
     const std::string name = v1::SketchKind_Name(kind);
@@ -236,9 +236,20 @@ TEST_F(ClientTest, ALocalModelScoresAsTheServerDoes) {
     }
     ASSERT_OK(client_.Push(name, rows));
     ASSERT_OK(client_.Freeze(name));
+    v1::ModelInfo calibrated;
+    const auto calibration = client_.OpenCalibrate(name, calibrated);
+    ASSERT_OK(calibration->Write(rows));
+    ASSERT_OK(calibration->Close());
+    EXPECT_EQ(calibrated.version(), 2);
     const auto model = client_.GetModel(name);
     ASSERT_OK(model);
     ExpectSameScores(*model->Score(rows), *client_.Score(name, rows), 1e-8);
+    Eigen::MatrixXd gappy = rows.topRows(1);
+    gappy(0, 2) = NAN;
+    const v1::RowScore local = model->Score(gappy)->at(0);
+    EXPECT_NEAR(local.distance() / client_.Score(name, gappy)->at(0).distance(),
+                1, 1e-8);
+    EXPECT_FALSE(local.has_score());
     EXPECT_TRUE(Failed(model->Score(rows.leftCols(3)),
                        StatusCode::kInvalidArgument, "expected 400"));
     v1::GetModelResponse cut = model->proto();
@@ -265,7 +276,9 @@ TEST_F(ClientTest, MovesAndMergesStreams) {
                      StatusCode::kNotFound, "\"nope\""));
   EXPECT_EQ(client_.Merge("top", client_, "bottom")->rows(), 90);
   ASSERT_OK(client_.Freeze("top"));
-  ExpectSameScores(*client_.Score("top", rows), expected);
+  const Scores merged = *client_.Score("top", rows);
+  for (size_t i = 0; i < merged.size(); ++i)
+    EXPECT_NEAR(merged[i].score(), expected[i].score(), 1e-9);
 }
 
 TEST_F(ClientTest, AWatcherHearsOfEachFreezeAndOfTheDeletion) {

@@ -157,14 +157,18 @@ def test_full_leverage_is_an_extra_column(table):
     np.testing.assert_allclose(scores["ridge"], scores["full_leverage"], rtol=1e-6)
 
 
-def test_a_terminal_gets_a_summary_of_the_worst_rows(table):
+def test_a_terminal_gets_a_summary(table):
+    def shown(rows):
+        ours, theirs = pty.openpty()
+        subprocess.run([BIN / "sketchctl", "scan", table(rows), "--false-alarm-rate", "1e-4"],
+                       stdout=theirs, check=True, timeout=60)
+        return os.read(ours, 1 << 16).decode()
+
+    assert re.search(r"No incidents in 120 rows.*row +score +p +leverage +distance", shown(ROWS),
+                     re.DOTALL)
     rows = ROWS.copy()
     rows[77, 3] += 2
-    ours, theirs = pty.openpty()
-    subprocess.run([BIN / "sketchctl", "scan", table(rows), "--rank", "4"], stdout=theirs,
-                   check=True, timeout=60)
-    shown = os.read(ours, 1 << 16).decode()
-    assert re.search(r"distance +x mean\s+77 ", shown) and "row,time" not in shown
+    assert re.search(r"1 incident.*row 77: score .*expected +share\s+3 ", shown(rows), re.DOTALL)
 
 
 def test_a_live_pipe_is_scored_as_it_arrives():
@@ -236,8 +240,11 @@ def test_column_sampling_takes_its_survey_as_a_step(server, table):
     flags = ["--sketch", "column-sample", "--rank", 2]
     server.ctl("create", "s", *flags)
     assert "survey the stream first" in server.ctl("push", "s", path, status=1).stderr
-    for command in ["survey", "s", path], ["push", "s", path], ["freeze", "s"]:
-        server.ctl(*command)
+    server.ctl("survey", "s", path)
+    server.ctl("push", "s", path)
+    assert "sketchctl calibrate s FILE" in server.ctl("freeze", "s").stderr
+    assert set(server.scores("score", "s", path).text("anomaly")) == {""}
+    server.ctl("calibrate", "s", path)
     assert server.ctl("score", "s", path).stdout == sketchctl("scan", path, *flags).stdout
 
 
@@ -246,5 +253,5 @@ def test_the_demo_finds_every_planted_fault():
     assert fleet.stderr.startswith(b"Generated data")
     planted = {row for first, last in re.findall(rb"rows (\d+)-(\d+)", fleet.stderr)
                for row in range(int(first), int(last) + 1)}
-    distance = scan("-", stdin=fleet.stdout)["distance"]
-    assert planted and set(np.argsort(-distance)[:len(planted)]) == planted
+    flagged = set(np.flatnonzero(scan("-", stdin=fleet.stdout)["anomaly"]))
+    assert planted and planted <= flagged and len(flagged - planted) <= 8

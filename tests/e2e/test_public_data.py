@@ -1,9 +1,10 @@
-"""Accuracy on real data. Each floor notes the figure that was observed."""
+"""Floors on real data. The figures themselves are in docs/."""
 
 import numpy as np
 import pytest
 
 from support.data import read_exact
+from support.detection import PEERS, measure_servers, router_event_ranks
 from support.oracle import best_f1
 from support.programs import scan
 
@@ -44,3 +45,17 @@ def test_tennessee_eastman_missed_detection_rates(server, public):
         missed = [(run[score][160:] <= threshold).mean() for run in runs[1:]]
         print(score, "differs by at most", np.abs(missed - published[:, column]).max())
         np.testing.assert_allclose(missed, published[:, column], atol=0.03)
+
+
+def test_the_defaults_beat_the_peers_on_labelled_servers(public, unsanitized):
+    tallies = measure_servers(public("servers")).values()
+    ours = np.array([np.mean(tally.precisions) for tally in tallies])
+    assert ours.mean() >= 0.37 and (ours > np.max(list(PEERS.values()), axis=0)).all()
+    assert sum(t.false_alarms for t in tallies) <= 0.002 * sum(t.normal_rows for t in tallies)
+    assert sum(t.caught for t in tallies) >= 0.55 * sum(t.events for t in tallies)
+    first, named, z_first, z_named = np.mean([row for t in tallies for row in t.explanations], 0)
+    assert first >= z_first and named >= z_named
+
+
+def test_the_routers_events_stand_out(public, unsanitized):
+    assert sum(rank <= 30 for rank in router_event_ranks(public("cisco"))) >= 7

@@ -163,14 +163,14 @@ def test_frozen_scores_do_not_wait_for_ingest(api):
         stub = api.SketchServiceStub(channel)
         rows = low_rank(1000, 500, 3, noise=0.1)
         create(api, stub, rank=2, sketch="SKETCH_KIND_EXACT", refresh_rows=1)
-        ingest(api, stub, dense(api, rows[:50]))
+        ingest(api, stub, dense(api, rows[:10]))
         stub.Freeze(api.FreezeRequest(name="s"))
         # A thousand eigenproblems of this size keep the only learner busy throughout.
         call, requests = open_ingest(api, stub, api.IngestRequest(name="s"))
         requests.put(api.IngestRequest(rows=dense(api, rows), return_scores=True))
         for _ in range(5):
             assert len(stub.Score(api.ScoreRequest(name="s", rows=dense(api, rows[:200]))).scores)
-        assert stub.GetStream(api.GetStreamRequest(name="s")).rows == 50
+        assert stub.GetStream(api.GetStreamRequest(name="s")).rows == 10
 
         stub.DeleteStream(api.DeleteStreamRequest(name="s"))
         assert refusal(lambda: next(call)) == ("NOT_FOUND", 'stream "s": it was deleted')

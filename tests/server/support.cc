@@ -101,14 +101,25 @@ v1::Rows Encode(const Matrix& rows, Encoding encoding) {
   return message;
 }
 
+v1::Rows Named(const Matrix& rows, const std::vector<std::string>& names,
+               Encoding encoding) {
+  v1::Rows message = Encode(rows, encoding);
+  message.mutable_column_names()->Add(names.begin(), names.end());
+  return message;
+}
+
 ScoreColumns ColumnsOf(const RowScores& scores) {
   const Vector none = Vector::Constant(scores.size(), NAN);
-  ScoreColumns columns{none, none, none};
+  ScoreColumns columns{none, none, none, none, none, none};
   for (int i = 0; i < scores.size(); ++i) {
-    if (scores[i].status() != v1::RowScore::STATUS_SCORED) continue;
+    if (!scores[i].has_leverage()) continue;
     columns.leverage[i] = scores[i].leverage();
     columns.distance[i] = scores[i].distance();
     columns.ridge[i] = scores[i].ridge();
+    columns.score[i] = scores[i].score();
+    if (!scores[i].has_p_value()) continue;
+    columns.p_value[i] = scores[i].p_value();
+    columns.anomaly[i] = scores[i].anomaly() ? 1 : 0;
   }
   return columns;
 }
@@ -127,7 +138,10 @@ double Discrepancy(const Vector& actual, const Vector& expected) {
 }
 
 double Discrepancy(const ScoreColumns& actual, const ScoreColumns& expected) {
-  return std::max({Discrepancy(actual.leverage, expected.leverage),
+  const double combined = expected.score.size() == 0
+                              ? 0
+                              : Discrepancy(actual.score, expected.score);
+  return std::max({combined, Discrepancy(actual.leverage, expected.leverage),
                    Discrepancy(actual.distance, expected.distance),
                    Discrepancy(actual.ridge, expected.ridge)});
 }
@@ -217,13 +231,17 @@ void TestStream::Push(const Matrix& rows, Encoding encoding) {
   Must(TryPush(Encode(rows, encoding)));
 }
 
-ScoreColumns TestStream::PushAndScore(const Matrix& rows, Encoding encoding) {
+RowScores TestStream::Judge(const v1::Rows& rows) {
   v1::IngestRequest request;
-  *request.mutable_rows() = Encode(rows, encoding);
+  *request.mutable_rows() = rows;
   request.set_return_scores(true);
   const auto response = TryIngest(request);
   Must(response.status());
-  return ColumnsOf(response->scores());
+  return response->scores();
+}
+
+ScoreColumns TestStream::PushAndScore(const Matrix& rows, Encoding encoding) {
+  return ColumnsOf(Judge(Encode(rows, encoding)));
 }
 
 ScoreColumns TestStream::ScoreOnline(const Matrix& rows) {

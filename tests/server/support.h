@@ -34,12 +34,18 @@ v1::StreamConfig Config(const std::string& text);
 
 enum class Encoding { kDoubles, kFloats, kSparse };
 v1::Rows Encode(const Matrix& rows, Encoding encoding = Encoding::kDoubles);
+v1::Rows Named(const Matrix& rows, const std::vector<std::string>& names,
+               Encoding encoding = Encoding::kDoubles);
 
 // One entry a row, and NaN for a row that had no score.
 struct ScoreColumns {
   Vector leverage;
   Vector distance;
   Vector ridge;
+  // The oracle leaves these empty.
+  Vector score;
+  Vector p_value;
+  Vector anomaly;
 };
 ScoreColumns ColumnsOf(const RowScores& scores);
 
@@ -88,6 +94,7 @@ class TestStream {
   // Surveys the rows if the sketch needs that.
   void Prepare(const Matrix& rows);
   void Push(const Matrix& rows, Encoding encoding = Encoding::kDoubles);
+  RowScores Judge(const v1::Rows& rows);
   ScoreColumns PushAndScore(const Matrix& rows,
                             Encoding encoding = Encoding::kDoubles);
   ScoreColumns ScoreOnline(const Matrix& rows);

@@ -48,6 +48,12 @@ struct Against {
   uint64_t version = 0;
 };
 
+// The parts of a stream's description that are left out unless asked for.
+struct StreamDetails {
+  bool column_names = false;
+  bool incidents = false;
+};
+
 struct IngestOptions {
   // If set, it gets each row's online score, taken before the row is learnt.
   ScoreSink on_score;
@@ -69,7 +75,7 @@ class Client {
   absl::StatusOr<v1::Stream> CreateStream(
       const std::string& name, const v1::StreamConfig& config = {}) const;
   absl::StatusOr<v1::Stream> GetStream(const std::string& name,
-                                       bool with_column_names = false) const;
+                                       StreamDetails details = {}) const;
   // All the pages.
   absl::StatusOr<std::vector<v1::Stream>> ListStreams(
       const std::string& name_prefix = "") const;
@@ -95,7 +101,12 @@ class Client {
                                        Against against = {}) const;
   std::unique_ptr<RowWriter> OpenSurvey(const std::string& name) const;
 
-  // Version 0 means the newest.
+  // Calibrates a frozen model on the rows written. Close sets `result`, which
+  // must outlive the writer. Here and below, version 0 means the newest.
+  std::unique_ptr<RowWriter> OpenCalibrate(const std::string& name,
+                                           v1::ModelInfo& result,
+                                           uint64_t version = 0) const;
+
   absl::StatusOr<v1::ModelInfo> GetModelInfo(const std::string& name,
                                              uint64_t version = 0) const;
   absl::StatusOr<LocalModel> GetModel(const std::string& name,

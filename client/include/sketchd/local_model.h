@@ -23,6 +23,10 @@ class LocalModel {
 
   // The scores that the server gives, to within rounding. Each row takes time
   // in proportion to the width, even if it is sparse.
+  //
+  // It does less than the server. The rows must have just the model's columns,
+  // with rates in place of counters. It names no top columns, and so applies no
+  // minimum deviation. A row with a missing value gets no combined score.
   absl::StatusOr<std::vector<v1::RowScore>> Score(const Rows& rows) const;
 
  private:

@@ -34,7 +34,7 @@ class RowWriter {
   // How many rows the server has acknowledged.
   virtual uint64_t acknowledged_rows() const = 0;
 
-  // How many values in them were missing. A survey does not count these.
+  // How many values in them were missing. Only ingest and scoring count these.
   virtual uint64_t missing_values() const = 0;
 };
 

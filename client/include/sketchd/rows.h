@@ -68,6 +68,9 @@ class Rows {
   Rows WithNames(std::span<const std::string> names) const;
   Rows WithUnixNanos(std::span<const int64_t> times) const;
 
+  // The same rows with some columns declared to be counters; see rows.proto.
+  Rows WithCounters(std::span<const uint32_t> columns) const;
+
   size_t count() const { return count_; }
   size_t width() const { return width_; }
   std::span<const std::string> names() const { return names_; }
@@ -97,6 +100,7 @@ class Rows {
   const uint32_t* row_starts_ = nullptr;  // Null for dense rows.
   const uint32_t* columns_ = nullptr;
   std::span<const std::string> names_;
+  std::span<const uint32_t> counters_;
   std::span<const int64_t> times_;
   std::string problem_;
 };

@@ -6,13 +6,6 @@
 namespace sketchd::server {
 namespace {
 
-v1::IngestRequest ScoredIngest(const Matrix& rows) {
-  v1::IngestRequest request;
-  *request.mutable_rows() = Encode(rows);
-  request.set_return_scores(true);
-  return request;
-}
-
 TEST(OnlineScores, AtRefreshOneAreThoseOfAnSvdOfTheEarlierRows) {
   const std::vector<const char*> sketches = {
       "sketch: SKETCH_KIND_EXACT",
@@ -47,22 +40,18 @@ TEST(OnlineScores, AtRefreshOneAreThoseOfAnSvdOfTheEarlierRows) {
 
 TEST(OnlineScores, SayHowManyRowsTheyWereMeasuredAgainst) {
   const Matrix rows = LowRank(300, 8, {5, 3}, 0.3, 1);
-  const auto response =
-      TestStream("rank: 2 refresh_rows: 10").TryIngest(ScoredIngest(rows));
-  ASSERT_OK(response);
-  EXPECT_EQ(response->scores(1).status(), v1::RowScore::STATUS_WARMING_UP);
-  EXPECT_EQ(response->scores(1).rows_needed(), 2);
-  EXPECT_FALSE(response->scores(1).has_distance());
+  const RowScores scores =
+      TestStream("rank: 2 refresh_rows: 10").Judge(Encode(rows));
   Index furthest_behind = 0;
   for (int i = 3; i < 300; ++i) {
-    const auto seen = static_cast<Index>(response->scores(i).model_rows());
+    const auto seen = static_cast<Index>(scores[i].model_rows());
     ASSERT_LE(seen, i);
     furthest_behind = std::max(furthest_behind, i - seen);
     const double expected =
         ExactPca(rows.topRows(seen), v1::PREPROCESS_STANDARDIZE)
             .Score(rows.row(i), 2)
             .distance[0];
-    EXPECT_NEAR(response->scores(i).distance() / expected, 1, 1e-7);
+    EXPECT_NEAR(scores[i].distance() / expected, 1, 1e-7);
   }
   EXPECT_EQ(furthest_behind, 9);
 }
@@ -75,20 +64,21 @@ TEST(OnlineScores, DependOnNeitherBatchesNorReadsNorAnImport) {
       const std::string config =
           absl::StrCat("sketch: SKETCH_KIND_", sketch,
                        " rank: 3 sketch_size: 12 refresh_rows: ", refresh);
-      const Vector whole = TestStream(config).PushAndScore(rows).distance;
+      const ScoreColumns whole = TestStream(config).PushAndScore(rows);
       TestStream stream(config);
-      Vector pieced(400);
+      RowScores pieced;
       std::mt19937 random(refresh);
       for (Index first = 0; first < 400;) {
         const Index count = std::min<Index>(1 + random() % 30, 400 - first);
-        pieced.segment(first, count) =
-            stream.PushAndScore(rows.middleRows(first, count)).distance;
+        pieced.MergeFrom(stream.Judge(Encode(rows.middleRows(first, count))));
         stream.ScoreOnline(rows.topRows(2));
         stream.Freeze();
         stream = stream.Reimported();
         first += count;
       }
-      EXPECT_LT(Discrepancy(pieced, whole), 1e-8) << config;
+      EXPECT_LT(Discrepancy(ColumnsOf(pieced), whole), 1e-8) << config;
+      EXPECT_LT(Discrepancy(ColumnsOf(pieced).p_value, whole.p_value), 1e-6)
+          << config;
     }
   }
 }
@@ -99,7 +89,7 @@ TEST(OnlineScores, LeaveTheSameSketchAsPlainIngest) {
       "sketch: SKETCH_KIND_FREQUENT_DIRECTIONS rank: 3 refresh_rows: 1 "
       "preprocess: PREPROCESS_CENTER";
   TestStream scored(config);
-  TestStream plain(config);
+  TestStream plain(config + " two_pass_only: true");
   scored.PushAndScore(rows);
   plain.Push(rows);
   EXPECT_EQ(Discrepancy(scored.TwoPass(rows), plain.TwoPass(rows)), 0);

@@ -7,7 +7,7 @@ namespace sketchd::server {
 namespace {
 
 std::string Fd(const std::string& more) {
-  return "sketch: SKETCH_KIND_FREQUENT_DIRECTIONS " + more;
+  return "sketch: SKETCH_KIND_FREQUENT_DIRECTIONS two_pass_only: true " + more;
 }
 
 // A power-law spectrum, or sparse rows, or a stream whose strongest direction

@@ -14,8 +14,9 @@ constexpr Index kRank = 2;
 struct Trial {
   Trial(const Matrix& data, const std::string& config)
       : rows(data), exact(data, v1::PREPROCESS_NONE) {
-    TestStream stream(
-        absl::StrCat("rank: ", kRank, " preprocess: PREPROCESS_NONE ", config));
+    TestStream stream(absl::StrCat(
+        "rank: ", kRank, " preprocess: PREPROCESS_NONE two_pass_only: true ",
+        config));
     stream.Prepare(rows);
     stream.Push(rows);
     model = stream.Freeze();

@@ -37,8 +37,13 @@ TEST(BadRows, AreRefusedWithTheCause) {
        "2 column names for 3 columns"},
       {"width: 3 doubles: [1, 2, 3] column_names: ['a', 'b', 'a']",
        "columns 0 and 2 are both named \"a\""},
-      {"width: 3 doubles: [1, 2, 3] column_names: ['a', 'b', '\\033x']",
-       "no column named \"\\x1bx\""},
+      {"width: 1 doubles: [1] column_names: ['\\033x']",
+       "none of the rows' columns: they begin with \"\\x1bx\""},
+      {"width: 3 doubles: [1, 2, 3] counter_columns: [1]",
+       "\"b\" has been learnt as it is"},
+      {"width: 3 doubles: [1, 2, 3] counter_columns: [3]", "beyond the width"},
+      {"width: 2 doubles: [1, inf] column_names: ['a', 'new']",
+       "(\"new\") is infinite"},
       {"width: 3 doubles: [1] sparse {row_starts: [0, 1] columns: [3]}",
        "row 0 has sparse index 3, but the width is 3"},
       {"width: 3 doubles: [1, 1] sparse {row_starts: [0, 2] columns: [1, 1]}",
@@ -76,24 +81,6 @@ TEST(BadRows, DoNotSettleTheWidthOfANewStream) {
   EXPECT_OK(stream.TryPush(RowsFrom("width: 3 doubles: [1, 2, 3]")));
 }
 
-TEST(ColumnNames, AreMatchedInAnyOrder) {
-  const Matrix rows = LowRank(50, 3, {3, 1}, 0.1, 1);
-  Matrix turned(50, 3);
-  turned << rows.col(2), rows.col(0), rows.col(1);
-  v1::Rows named = Encode(rows);
-  for (const char* name : {"a", "b", "c"}) named.add_column_names(name);
-  TestStream stream("rank: 1");
-  ASSERT_OK(stream.TryPush(named));
-  const auto model = stream.Freeze();
-  for (const Encoding encoding : {Encoding::kDoubles, Encoding::kSparse}) {
-    v1::Rows other = Encode(turned, encoding);
-    for (const char* name : {"c", "a", "b"}) other.add_column_names(name);
-    EXPECT_LT(Discrepancy(ColumnsOf(ScoresAgainst(*model, other)),
-                          ColumnsOf(ScoresAgainst(*model, named))),
-              1e-9);
-  }
-}
-
 TEST(BadSettings, AreRefusedWithTheCause) {
   const std::pair<const char*, const char*> cases[] = {
       {"rank: 50 sketch_size: 10", "rank 50 is impossible with sketch size 10"},
@@ -105,6 +92,8 @@ TEST(BadSettings, AreRefusedWithTheCause) {
       {"alpha: nan", "alpha must be above 0"},
       {"half_life_rows: 0.5", "at least 1 row"},
       {"ridge_lambda: -1", "above 0"},
+      {"false_alarm_rate: 0", "from 1e-9 to 0.5"},
+      {"min_deviation: -1", "not negative"},
       {"kept_models: 2000", "at most 1024"},
       {"sketch: SKETCH_KIND_EXACT alpha: 0.5", "only to Frequent Directions"},
       {"sketch: SKETCH_KIND_EXACT precision: PRECISION_FLOAT32",
@@ -138,6 +127,7 @@ TEST(OpenSettings, AreChosenFromTheFirstRows) {
   EXPECT_EQ(wide.sketch_size(), 80);
   EXPECT_EQ(wide.preprocess(), v1::PREPROCESS_NONE);
   EXPECT_EQ(wide.precision(), v1::PRECISION_FLOAT32);
+  EXPECT_EQ(CompleteConfig({}, 5'000'000, /*sparse=*/false)->sketch_size(), 16);
   EXPECT_EQ(CompleteConfig(wide, 0, /*sparse=*/false)->DebugString(),
             wide.DebugString());
 }

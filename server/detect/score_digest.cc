@@ -1,0 +1,186 @@
+#include "server/detect/score_digest.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "proto/status_macros.h"
+
+namespace sketchd::server {
+namespace {
+
+using Point = ScoreDigest::Point;
+
+// A group weighs at most this share of all that lies above it.
+constexpr double kGroupShare = 0.08;
+constexpr size_t kPointsBeforeGrouping = 256;
+
+// The tail is fitted to the top this many scores, or a quarter if that is
+// fewer.
+constexpr double kTailWeight = 30;
+
+// If hardly any score was above this, the rows have as good as never varied,
+// and say nothing of what a large change is. The tail then gets the scale that
+// it has for a few Gaussian columns.
+constexpr double kStillScore = 0.1;
+constexpr double kStillScale = 0.25;
+
+bool Higher(const Point& a, const Point& b) { return a.score > b.score; }
+
+// The scale of an exponential, from the mean excess of `tail` over `start` with
+// the largest excesses cut back.
+double TailScale(std::span<const Point> tail, double start, double weight) {
+  const double kept_share = 1 - std::exp(-ScoreDigest::kFurthestInTail);
+  const auto mean_excess = [&](double most) {
+    double sum = 0;
+    for (const Point& point : tail)
+      sum += point.weight * std::clamp(point.score - start, 0.0, most);
+    return sum / weight;
+  };
+  if (tail.empty()) return 0;
+  // It begins from the middle excess, which outliers cannot reach.
+  double scale =
+      std::max(tail[tail.size() / 2].score - start, 0.0) / std::log(2.0);
+  for (int i = 0; i < 6; ++i)
+    scale = mean_excess(ScoreDigest::kFurthestInTail * scale) / kept_share;
+  return scale;
+}
+
+}  // namespace
+
+void ScoreDigest::Add(std::span<const Point> points) {
+  Insert(points);
+  count_ += points.size();
+}
+
+void ScoreDigest::Merge(const ScoreDigest& other) {
+  Insert(other.points_);
+  count_ += other.count_;
+}
+
+void ScoreDigest::Insert(std::span<const Point> points) {
+  const auto added =
+      points_.insert(points_.end(), points.begin(), points.end());
+  std::stable_sort(added, points_.end(), Higher);
+  std::inplace_merge(points_.begin(), added, points_.end(), Higher);
+  if (points_.size() <= kPointsBeforeGrouping) return;
+
+  // Scores that have faded to nothing would otherwise stay at the top for ever.
+  constexpr double kFaded = 1e-3;
+  std::erase_if(points_,
+                [](const Point& point) { return point.weight < kFaded; });
+  size_t last = 0;
+  double above = 0;
+  for (size_t i = 1; i < points_.size(); ++i) {
+    Point& group = points_[last];
+    const double weight = group.weight + points_[i].weight;
+    if (weight <= kGroupShare * above) {
+      group = {
+          std::lerp(group.score, points_[i].score, points_[i].weight / weight),
+          weight};
+    } else {
+      above += group.weight;
+      points_[++last] = points_[i];
+    }
+  }
+  points_.resize(std::min(points_.size(), last + 1));
+}
+
+void ScoreDigest::Decay(double factor) {
+  for (Point& point : points_) point.weight *= factor;
+}
+
+std::vector<double> ScoreDigest::Ranks() const {
+  std::vector<double> ranks;
+  ranks.reserve(points_.size());
+  double above = 0;
+  for (const Point& point : points_) {
+    ranks.push_back(above + point.weight / 2);
+    above += point.weight;
+  }
+  return ranks;
+}
+
+// In an exponential tail, the gap below the point of rank r is about scale / r.
+// Each gap is held against the scale of the points just below it.
+void ScoreDigest::DropDetachedTop() {
+  const std::vector<double> ranks = Ranks();
+  size_t detached = 0;
+  for (size_t i = 0; i + 2 < points_.size() && ranks[i] <= ranks.back() / 20;
+       ++i) {
+    const double below = points_[i + 1].score;
+    const size_t far = std::lower_bound(ranks.begin(), ranks.end() - 1,
+                                        3 * ranks[i + 1] + 10) -
+                       ranks.begin();
+    const double scale = std::max(
+        (below - points_[far].score) / std::log(ranks[far] / ranks[i + 1]),
+        below / 100);
+    if (points_[i].score - below > scale * (2 + 8 / (ranks[i] + 0.5)))
+      detached = i + 1;
+  }
+  points_.erase(points_.begin(),
+                points_.begin() + static_cast<ptrdiff_t>(detached));
+}
+
+std::optional<Calibration> ScoreDigest::Fit(double rate) const {
+  if (count_ < kFewestScores || points_.empty()) return std::nullopt;
+  const std::vector<double> ranks = Ranks();
+  const double total = ranks.back() + points_.back().weight / 2;
+  const double wanted =
+      std::min(total / 4, std::max(kTailWeight, 4 * rate * total));
+  const size_t start =
+      std::lower_bound(ranks.begin(), ranks.end() - 1, wanted) - ranks.begin();
+
+  Calibration fitted{.scores = {0}, .p_values = {1}, .rows = count_};
+  for (size_t i = points_.size(); i-- > start;) {
+    fitted.scores.push_back(points_[i].score);
+    fitted.p_values.push_back(ranks[i] / total);
+  }
+  const bool still = fitted.scores.back() < kStillScore;
+  if (still) fitted.scores.back() = kStillScore;
+  // Scores that are all alike differ by rounding, which must raise no alert.
+  const double least = still ? kStillScale : 1e-3 * fitted.scores.back();
+  fitted.tail_scale =
+      std::max(least, TailScale(std::span(points_).first(start),
+                                fitted.scores.back(), ranks[start]));
+  // The fewer scores the scale rests on, the heavier the tail is made.
+  fitted.tail_shape = ranks[start] + 10;
+  return fitted;
+}
+
+void ScoreDigest::Save(const StateWriter& writer) const {
+  SavePoints(points_, writer);
+  writer.WriteInteger("count", count_);
+}
+
+absl::Status ScoreDigest::Load(const StateReader& reader) {
+  ASSIGN_OR_RETURN(points_, LoadPoints(reader));
+  if (!std::is_sorted(points_.begin(), points_.end(), Higher))
+    return reader.Damaged("scores", "is out of order");
+  ASSIGN_OR_RETURN(count_, reader.ReadInteger("count", INT64_MAX / 2));
+  return absl::OkStatus();
+}
+
+void SavePoints(std::span<const Point> points, const StateWriter& writer) {
+  std::vector<double> scores;
+  std::vector<double> weights;
+  for (const Point& point : points) {
+    scores.push_back(point.score);
+    weights.push_back(point.weight);
+  }
+  writer.WriteArray("scores", std::move(scores));
+  writer.WriteArray("weights", std::move(weights));
+}
+
+absl::StatusOr<std::vector<Point>> LoadPoints(const StateReader& reader) {
+  ASSIGN_OR_RETURN(const auto scores, reader.ReadUpTo<double>("scores", 4096));
+  ASSIGN_OR_RETURN(const auto weights,
+                   reader.ReadArray<double>("weights", scores.size()));
+  std::vector<Point> points(scores.size());
+  for (size_t i = 0; i < points.size(); ++i) {
+    if (weights[i] <= 0) return reader.Damaged("weights", "is out of range");
+    points[i] = {scores[i], weights[i]};
+  }
+  return points;
+}
+
+}  // namespace sketchd::server

@@ -1,0 +1,71 @@
+#ifndef SKETCHD_SERVER_DETECT_SCORE_DIGEST_H_
+#define SKETCHD_SERVER_DETECT_SCORE_DIGEST_H_
+
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "server/base/state.h"
+#include "server/detect/calibration.h"
+
+namespace sketchd::server {
+
+// The distribution of any number of scores in a few hundred weighted points. As
+// in a t-digest, the highest are kept singly, and the lower ones in ever larger
+// groups.
+class ScoreDigest {
+ public:
+  struct Point {
+    double score = 0;
+    double weight = 1;
+  };
+
+  // It takes this many scores to calibrate.
+  static constexpr uint64_t kFewestScores = 16;
+
+  // When the tail is fitted, no score counts as further into it than this many
+  // times its scale. So a few outliers cannot stretch it.
+  static constexpr double kFurthestInTail = 4;
+
+  uint64_t count() const { return count_; }
+
+  void Add(std::span<const Point> points);
+  void Merge(const ScoreDigest& other);
+
+  // Multiplies every weight by `factor`.
+  void Decay(double factor);
+
+  // Forgets the highest scores, up to a twentieth of them all, if a wide gap
+  // parts them from the rest.
+  void DropDetachedTop();
+
+  // The scores as they were seen, up to where too few lie above to go by, and
+  // an exponential tail from there. The tail begins well below the `rate`
+  // quantile, so that the threshold rests on many scores and not on the top
+  // few.
+  std::optional<Calibration> Fit(double rate) const;
+
+  int64_t bytes() const { return 16 * std::ssize(points_); }
+  void Save(const StateWriter& writer) const;
+  absl::Status Load(const StateReader& reader);
+
+ private:
+  void Insert(std::span<const Point> points);
+
+  // For each point, the weight above it and half its own.
+  std::vector<double> Ranks() const;
+
+  std::vector<Point> points_;  // Highest first.
+  uint64_t count_ = 0;
+};
+
+void SavePoints(std::span<const ScoreDigest::Point> points,
+                const StateWriter& writer);
+absl::StatusOr<std::vector<ScoreDigest::Point>> LoadPoints(
+    const StateReader& reader);
+
+}  // namespace sketchd::server
+
+#endif  // SKETCHD_SERVER_DETECT_SCORE_DIGEST_H_

@@ -1,0 +1,130 @@
+"""Verdicts, counters, watching and the report, as sketchctl's user meets them."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+
+from support.data import low_rank
+from support.false_alarms import TAILS, flagged_shares, stationary
+from support.programs import BIN, Scores, scan, sketchctl
+
+HOSTILE = "=</script><img src=x onerror=alert(1)>{{data}}"
+
+
+def faulty(rows=600):
+    table = low_rank(rows, 6, 2, noise=0.1) + 20
+    table[400:403, 4] += 5
+    return table
+
+
+@pytest.mark.parametrize("tails", TAILS)
+@pytest.mark.parametrize("columns", [20, 2000])
+def test_the_flagged_share_is_near_the_rate_asked_for(unsanitized, columns, tails):
+    rate = 0.001 if columns == 20 else 0.005
+    table = stationary(100_000 if columns == 20 else 12_000, columns, tails, seed=7)
+    online, frozen = flagged_shares(table, len(table) // 3, rate)
+    assert 0.5 < online < 2 and 0.5 < frozen < 2
+
+
+def test_a_two_pass_scan_is_calibrated_on_its_own_rows(table):
+    scores = scan(table(stationary(20_000, 10, "gaussian", 1), "rows.npy"),
+                  "--false-alarm-rate", 0.01)
+    assert np.array_equal(scores["anomaly"] == 1, scores["p_value"] <= 0.01)
+    for share in 0.01, 0.1, 0.5:
+        assert (scores["p_value"] <= share).mean() == pytest.approx(share, rel=0.2)
+
+
+@pytest.mark.parametrize("mode", [[], ["--online"]])
+def test_flagged_rows_name_their_columns(table, mode):
+    named = scan(table(faulty(), header=f"a,b,c,d,{HOSTILE},f"), *mode)
+    assert named.text("anomaly")[399:404] == list("01110")
+    assert named.text("top_columns")[399:401] == ["", "'" + HOSTILE]
+    assert scan(table(faulty()), *mode).text("top_columns")[400] == "4"
+
+
+def test_counters_are_recognised_with_a_notice(table):
+    rates = np.round(faulty() * 1000)
+    counted = rates.copy()
+    counted[:, 4] = np.cumsum(rates[:, 4])
+    counted[200:, 4] -= counted[200, 4]
+    path = table(counted, header="a,b,c,d,sent,f")
+    done = sketchctl("scan", path)
+    assert 'took column "sent" for a counter' in done.stderr
+    assert Scores(done.stdout).text("top_columns")[400] == "sent"
+    assert Scores(done.stdout)["anomaly"][[0, 200]].sum() == 0
+    assert sketchctl("scan", path, "--counters", "sent").stdout == done.stdout
+    assert sketchctl("scan", "-", "--online", stdin=path.read_bytes()).stdout == \
+        sketchctl("scan", path, "--online", "--counters", 4).stdout
+    for flags in ["--counters", "none"], ["--preprocess", "none"]:
+        kept = sketchctl("scan", path, *flags)
+        assert "counter" not in kept.stderr and Scores(kept.stdout)["anomaly"][400] == 0
+
+
+def test_files_with_other_columns_are_matched_with_a_notice(server, table):
+    rows = faulty()
+    server.train("s", table(rows[:, :3], "first.csv", header="a,b,c"))
+    other = table(rows[:, [3, 2, 0]], "other.csv", header="d,c,a")
+    said = server.ctl("score", "s", other).stderr
+    assert 'not learnt them: column "d"' in said and "lacks the stream's column \"b\"" in said
+    assert 'the stream gains column "d"' in server.ctl("push", "s", other).stderr
+    assert server.info("s")["column_names"] == list("abcd")
+    assert 'not learnt them: column "d"' in server.ctl("score", "s", other).stderr
+
+
+def test_a_short_file_says_what_it_lacks(table):
+    path = table(faulty()[:10])
+    assert "rows can be flagged after 14 more rows" in sketchctl("scan", path, "--online").stderr
+    done = sketchctl("scan", path)
+    assert "at least 16 rows" in done.stderr and set(Scores(done.stdout).text("anomaly")) == {""}
+
+
+def test_watch_streams_incidents_though_no_one_asked_for_scores(server, table):
+    server.ctl("create", "s", "--false-alarm-rate", 1e-5)
+    with subprocess.Popen([BIN / "sketchctl", "--server", server.address, "watch", "s", "--json"],
+                          stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as watch:
+        assert "watching s" in watch.stderr.readline()
+        server.ctl("push", "s", table(faulty(), header="a,b,c,d,e,f"))
+        assert "incident 1 closed, rows 400-402" in server.ctl("info", "s").stdout
+        server.ctl("delete", "s")
+        opened, closed = map(json.loads, watch.stdout)
+    assert (opened["open"], opened["start"]["row"], opened["flagged_rows"]) == (True, 400, 1)
+    assert (closed["open"], closed["end"]["row"], closed["flagged_rows"]) == (False, 402, 3)
+    [column] = closed["peak_score"]["top_columns"]
+    assert column["name"] == "e"
+    assert column["observed"] - column["expected"] == pytest.approx(5, abs=0.5)
+
+
+@pytest.fixture
+def report(table, tmp_path):
+    path = tmp_path / "report.html"
+    sketchctl("scan", table(faulty(45_000), header=f"a,b,c,d,{HOSTILE},f"), "--report", path)
+    return path
+
+
+def test_the_report_is_one_small_page_that_keeps_names_as_text(report):
+    page = report.read_text()
+    assert "rows 400-402" in page and "&lt;/script&gt;&lt;img src=x onerror=alert(1)&gt;{{" in page
+    assert "<img" not in page and not re.search(r"<(script|link)[^>]*(src|href)", page)
+    points = json.loads(re.search(r'application/json">(.*?)</script>', page)[1])["points"]
+    assert len(points) <= 20_000 and max(points, key=lambda point: point[1])[0] in (400, 401, 402)
+
+
+def test_the_report_draws_its_chart_in_a_browser(report, tmp_path, unsanitized):
+    browser = shutil.which("chromium") or pytest.skip("chromium is not installed")
+    flags = ["--headless", "--disable-gpu", "--no-first-run", "--disable-background-networking",
+             "--disable-component-update", "--disable-sync", "--disable-quic",
+             "--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tmp_path / 'profile'}",
+             *(["--no-sandbox"] if os.geteuid() == 0 else [])]
+    page = subprocess.run([browser, *flags, "--dump-dom", report.as_uri()], check=True, text=True,
+                          capture_output=True, timeout=120).stdout.split("<script")[0]
+    assert "<canvas" in page and "dygraph-axis-label" in page and "<img" not in page
+
+
+def test_the_report_never_replaces_its_input(table):
+    path = table(faulty())
+    assert "overwrite the input" in sketchctl("scan", path, "--report", path, status=1).stderr

@@ -1,0 +1,125 @@
+// Columns that are matched by name, come and go, or count.
+
+#include <cmath>
+
+#include "absl/strings/str_cat.h"
+#include "tests/server/support.h"
+
+namespace sketchd::server {
+namespace {
+
+Matrix Picked(const Matrix& rows, const std::vector<Index>& columns) {
+  return rows(Eigen::all, columns);
+}
+
+TEST(NamedColumns, AreMatchedInAnyOrderAndStrangersLeftOutOfScores) {
+  const Matrix rows = LowRank(50, 4, {3, 1}, 0.1, 1);
+  TestStream stream("rank: 1");
+  const v1::Rows own = Named(rows.leftCols(3), {"a", "b", "c"});
+  ASSERT_OK(stream.TryPush(own));
+  const auto model = stream.Freeze();
+  for (const Encoding encoding : {Encoding::kDoubles, Encoding::kSparse}) {
+    const v1::Rows other =
+        Named(Picked(rows, {2, 3, 0, 1}), {"c", "d", "a", "b"}, encoding);
+    EXPECT_LT(Discrepancy(ColumnsOf(ScoresAgainst(*model, other)),
+                          ColumnsOf(ScoresAgainst(*model, own))),
+              1e-9);
+  }
+}
+
+TEST(NamedColumns, MayLeaveAndJoinWithoutAnAlert) {
+  Matrix rows = (Gaussian(3000, 1, 2) * Eigen::RowVector3d(1, 2, 3) +
+                 0.3 * Gaussian(3000, 3, 3))
+                    .array() +
+                50;
+  rows.col(2) *= 1e9;
+  rows(1510, 2) *= 1.01;
+  rows(2900, 2) *= 2;
+  for (const char* sketch :
+       {"EXACT", "FREQUENT_DIRECTIONS", "ROW_SAMPLE", "COLUMN_PROJECTION"}) {
+    SCOPED_TRACE(sketch);
+    TestStream stream(absl::StrCat("sketch: SKETCH_KIND_", sketch));
+    ASSERT_OK(stream.TryPush(Named(rows.block(0, 0, 1400, 2), {"a", "b"})));
+    const auto early = stream.Freeze();
+    RowScores scores = stream.Judge(Named(rows.block(1400, 0, 100, 1), {"a"}));
+    EXPECT_EQ(scores[0].missing_values(), 1);
+    const v1::Rows wider =
+        Named(Picked(rows.bottomRows(1500), {2, 1, 0}), {"c", "b", "a"});
+    scores.MergeFrom(stream.Judge(wider));
+
+    EXPECT_THAT(stream.state().View().schema.names->all(),
+                testing::ElementsAre("a", "b", "c"));
+    EXPECT_EQ(ColumnsOf(scores).anomaly.head(130).sum(), 0);
+    EXPECT_LE(ColumnsOf(scores).anomaly.sum(), 12);
+    ASSERT_TRUE(scores[1500].anomaly());
+    EXPECT_EQ(scores[1500].top_columns(0).name(), "c");
+    TestStream copy = stream.Reimported();
+    EXPECT_EQ(Discrepancy(ColumnsOf(ScoresAgainst(
+                              *copy.state().View().models[0], wider)),
+                          ColumnsOf(ScoresAgainst(*early, wider))),
+              0);
+  }
+}
+
+TEST(NamedColumns, OneThatJoinsRawRowsHasBeenZero) {
+  Matrix rows = LowRank(200, 3, {3, 1}, 0.1, 4);
+  rows.col(2).head(77).setZero();
+  for (const char* sketch : {"EXACT", "FREQUENT_DIRECTIONS"}) {
+    TestStream stream(
+        absl::StrCat("rank: 2 ridge_lambda: 1 preprocess: PREPROCESS_NONE "
+                     "sketch: SKETCH_KIND_",
+                     sketch));
+    ASSERT_OK(stream.TryPush(Named(rows.block(0, 0, 77, 2), {"a", "b"})));
+    ASSERT_OK(stream.TryPush(Named(rows.bottomRows(123), {"a", "b", "c"})));
+    EXPECT_LT(Discrepancy(stream.TwoPass(rows),
+                          ExactPca(rows, v1::PREPROCESS_NONE).Score(rows, 2)),
+              1e-9);
+  }
+}
+
+TEST(NamedColumns, CannotJoinARowProjection) {
+  TestStream stream("sketch: SKETCH_KIND_ROW_PROJECTION");
+  ASSERT_OK(stream.TryPush(Named(Gaussian(5, 1, 1), {"a"})));
+  EXPECT_TRUE(Failed(stream.TryPush(Named(Gaussian(5, 2, 1), {"a", "b"})),
+                     absl::StatusCode::kInvalidArgument, "no column \"b\""));
+}
+
+// A gauge and a counter that is reset at row 60, at uneven times, sent in two
+// calls with an export between them.
+TEST(Counters, AreLearntAndScoredAsTheirRates) {
+  Matrix rates = LowRank(100, 2, {3}, 0.3, 5).array() + 20;
+  Matrix counted = rates;
+  std::vector<int64_t> times(100);
+  for (int i = 1; i < 100; ++i) {
+    const int seconds = 10 + i % 7;
+    times[i] = times[i - 1] + seconds * int64_t{1'000'000'000};
+    counted(i, 1) = i == 60 ? 5 : counted(i - 1, 1) + seconds * rates(i, 1);
+  }
+  rates(0, 1) = rates(60, 1) = NAN;
+  const auto timed = [&](Index first, Index count) {
+    v1::Rows rows = Encode(counted.middleRows(first, count));
+    rows.mutable_unix_nanos()->Add(&times[first], &times[first] + count);
+    return rows;
+  };
+
+  TestStream stream("rank: 1");
+  v1::Rows declared = timed(0, 40);
+  declared.add_counter_columns(1);
+  RowScores scores = stream.Judge(declared);
+  stream = stream.Reimported();
+  scores.MergeFrom(stream.Judge(timed(40, 60)));
+
+  TestStream plain("rank: 1");
+  EXPECT_LT(Discrepancy(ColumnsOf(scores), plain.PushAndScore(rates)), 1e-6);
+  EXPECT_FALSE(scores[60].anomaly());
+  EXPECT_LT(
+      Discrepancy(ColumnsOf(ScoresAgainst(*stream.Freeze(), timed(0, 100))),
+                  plain.TwoPass(rates)),
+      1e-6);
+  EXPECT_TRUE(
+      Failed(TestStream("preprocess: PREPROCESS_NONE").TryPush(declared),
+             absl::StatusCode::kInvalidArgument, "under preprocessing none"));
+}
+
+}  // namespace
+}  // namespace sketchd::server
