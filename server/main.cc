@@ -14,6 +14,7 @@
 #include "CLI/CLI.hpp"
 #include "absl/strings/numbers.h"
 #include "grpc/support/log.h"
+#include "proto/allocator.h"
 #include "server/base/cpu_quota.h"
 #include "server/linalg/blas.h"
 #include "server/rpc/server.h"
@@ -105,6 +106,7 @@ class StopSignal {
 };
 
 int Serve(Flags flags) {
+  KeepBatchBuffers();
   SetUpLogging(flags.log_level);
   const StopSignal stop_signal;
   std::signal(SIGPIPE, SIG_IGN);

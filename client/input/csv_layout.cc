@@ -67,9 +67,11 @@ char DetectDelimiter(const std::vector<NumberedLine>& sample) {
   return ',';
 }
 
-// Which cells of a row usually hold numbers. Its size is the usual count.
-std::vector<bool> UsualShape(const std::vector<NumberedLine>& sample,
-                             char delimiter) {
+enum class Usually { kNumber, kTime, kOther };
+using Shape = std::vector<Usually>;
+
+// What each cell of a row usually holds. Its size is the usual count.
+Shape UsualShape(const std::vector<NumberedLine>& sample, char delimiter) {
   std::map<size_t, std::vector<Cells>> by_count;
   for (const std::string_view row : LikelyRows(sample)) {
     Cells cells = CellsOf(row, delimiter);
@@ -80,34 +82,34 @@ std::vector<bool> UsualShape(const std::vector<NumberedLine>& sample,
       by_count.begin(), by_count.end(), [](const auto& a, const auto& b) {
         return a.second.size() < b.second.size();
       });
-  std::vector<bool> numeric(count);
-  for (size_t j = 0; j < count; ++j) {
-    numeric[j] = std::any_of(rows.begin(), rows.end(), [&](const Cells& row) {
-      return IsNumber(row[j]);
-    });
+  Shape shape(count, Usually::kOther);
+  for (const Cells& row : rows) {
+    for (size_t j = 0; j < count; ++j) {
+      if (shape[j] == Usually::kNumber) continue;
+      if (LooksLikeTime(row[j])) shape[j] = Usually::kTime;
+      if (IsNumber(row[j])) shape[j] = Usually::kNumber;
+    }
   }
-  return numeric;
+  return shape;
 }
 
 // Whether the line is a row, even a faulty one, and not a title or a header.
-bool IsRow(const Cells& cells, const std::vector<bool>& numeric) {
-  int numbers = 0;
-  int words = 0;
-  bool has_time = false;
+bool IsRow(const Cells& cells, const Shape& shape) {
+  const bool fits = cells.size() == shape.size();
+  size_t numbers = 0;
+  size_t words = 0;
   for (size_t j = 0; j < cells.size(); ++j) {
-    if (LooksLikeTime(cells[j]) && !IsNumber(cells[j])) {
-      has_time = true;
-    } else if (cells.size() != numeric.size() || numeric[j]) {
-      numbers += IsNumber(cells[j]) ? 1 : 0;
-      words += IsNumber(cells[j]) || IsGap(cells[j]) ? 0 : 1;
-    }
+    const bool number = IsNumber(cells[j]);
+    const bool time = !number && LooksLikeTime(cells[j]);
+    if (fits && time && shape[j] == Usually::kTime) return true;
+    if (time || (fits && shape[j] != Usually::kNumber)) continue;
+    numbers += number ? 1 : 0;
+    words += number || IsGap(cells[j]) ? 0 : 1;
   }
-  if (cells.size() != numeric.size())
-    return numbers > words && 2 * cells.size() > numeric.size();
+  if (!fits) return numbers > words && 2 * cells.size() > shape.size();
   const bool all_gaps =
-      words == 0 &&
-      (has_time || std::none_of(cells.begin(), cells.end(),
-                                [](auto cell) { return cell.empty(); }));
+      words == 0 && std::none_of(cells.begin(), cells.end(),
+                                 [](auto cell) { return cell.empty(); });
   // pandas and spreadsheets name the time column even when the rest are
   // numbered.
   return (numbers > words || all_gaps) &&
@@ -249,15 +251,15 @@ absl::StatusOr<CsvLayout> DetectLayout(const std::vector<NumberedLine>& sample,
                                        const ReadOptions& options) {
   if (sample.empty()) return absl::InvalidArgumentError("it is empty");
   CsvLayout layout{.delimiter = DetectDelimiter(sample)};
-  const std::vector<bool> numeric = UsualShape(sample, layout.delimiter);
+  const Shape shape = UsualShape(sample, layout.delimiter);
   const bool any_numeric =
-      std::find(numeric.begin(), numeric.end(), true) != numeric.end();
+      std::find(shape.begin(), shape.end(), Usually::kNumber) != shape.end();
   std::vector<SampledRow> rows;
   for (size_t i = 0; i < sample.size() && any_numeric; ++i) {
     if (IsComment(sample[i].text)) continue;
     Cells cells = CellsOf(sample[i].text, layout.delimiter);
     if (rows.empty()) {
-      if (!IsRow(cells, numeric)) continue;
+      if (!IsRow(cells, shape)) continue;
       if (i == 0 && sample.size() > 1 &&
           IsCountingHeader(cells, CellsOf(sample[1].text, layout.delimiter))) {
         options.notice("line 1 counts from 0, so it is read as a header");
@@ -281,7 +283,7 @@ absl::StatusOr<CsvLayout> DetectLayout(const std::vector<NumberedLine>& sample,
       HeaderCells(above.back().text, layout.delimiter, rows[0].cells.size())
               .size() == rows[0].cells.size();
   const size_t count =
-      first_fits || rows.size() < 3 ? rows[0].cells.size() : numeric.size();
+      first_fits || rows.size() < 3 ? rows[0].cells.size() : shape.size();
   std::erase_if(
       rows, [&](const SampledRow& row) { return row.cells.size() != count; });
   if (rows.empty())

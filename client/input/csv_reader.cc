@@ -1,7 +1,7 @@
 #include "client/input/csv_reader.h"
 
 #include <algorithm>
-#include <cmath>
+#include <array>
 #include <optional>
 #include <utility>
 
@@ -49,6 +49,7 @@ class CsvReader final : public TableReader {
  private:
   absl::StatusOr<bool> ReadRecord();
   absl::StatusOr<bool> NextRow();
+  bool IsSummary() const;
   absl::Status ParseRow(std::vector<double>& values) const;
   absl::Status BadCell(size_t j) const;
   std::string Joined(ColumnRole role) const;
@@ -142,6 +143,11 @@ absl::StatusOr<bool> CsvReader::NextRow() {
     if (cells_.size() + 1 == expected &&
         layout_.columns.back().role == ColumnRole::kIgnored)
       cells_.emplace_back();
+    if (cells_.size() == expected && IsSummary()) {
+      options_.notice(absl::StrCat("skipped line ", record_.number,
+                                   ", which sums up the table"));
+      continue;
+    }
     if (cells_.size() == expected) return true;
     return absl::InvalidArgumentError(absl::StrCat(
         "line ", record_.number, " has ", Counted(cells_.size(), "cell"),
@@ -153,6 +159,19 @@ absl::StatusOr<bool> CsvReader::NextRow() {
                      " of comments or repeated headers within the table"));
   }
   return false;
+}
+
+// Whether the row has a word such as "Total" in place of its time.
+bool CsvReader::IsSummary() const {
+  static constexpr std::array<std::string_view, 10> kWords = {
+      "total", "totals", "grand total", "sum",    "average",
+      "avg",   "mean",   "summe",       "gesamt", "mittelwert"};
+  if (!has_time_) return false;
+  std::string label = Joined(ColumnRole::kTime);
+  if (label.empty()) label = Joined(ColumnRole::kText);
+  if (label.ends_with(':')) label.pop_back();
+  absl::AsciiStrToLower(&label);
+  return std::find(kWords.begin(), kWords.end(), label) != kWords.end();
 }
 
 absl::Status CsvReader::ParseRow(std::vector<double>& values) const {

@@ -17,6 +17,7 @@ constexpr size_t kPointsBeforeGrouping = 256;
 // The tail is fitted to the top this many scores, or a quarter if that is
 // fewer.
 constexpr double kTailWeight = 30;
+constexpr double kPowerLawShare = 0.4;
 
 // If hardly any score was above this, the rows have as good as never varied,
 // and say nothing of what a large change is. The tail then gets the scale that
@@ -142,8 +143,14 @@ std::optional<Calibration> ScoreDigest::Fit(double rate) const {
   fitted.tail_scale =
       std::max(least, TailScale(std::span(points_).first(start),
                                 fitted.scores.back(), ranks[start]));
-  // The fewer scores the scale rests on, the heavier the tail is made.
-  fitted.tail_shape = ranks[start] + 10;
+  // The tail is made heavier the fewer scores its scale rests on. So it is if
+  // that scale is large beside the scores, which deep in a tail means a power
+  // law.
+  const double depth = std::max(0.0, 1 - 4 * fitted.p_values.back());
+  const double spread =
+      still ? 0 : std::min(fitted.tail_scale / fitted.scores.back(), 1.0);
+  fitted.tail_shape =
+      1 / (1 / (ranks[start] + 10) + kPowerLawShare * depth * spread);
   return fitted;
 }
 

@@ -41,10 +41,9 @@ class ScoreDigest {
   // parts them from the rest.
   void DropDetachedTop();
 
-  // The scores as they were seen, up to where too few lie above to go by, and
-  // an exponential tail from there. The tail begins well below the `rate`
-  // quantile, so that the threshold rests on many scores and not on the top
-  // few.
+  // The scores as they were seen, up to where too few lie above to go by, and a
+  // fitted tail from there. The tail begins well below the `rate` quantile, so
+  // that the threshold rests on many scores and not on the top few.
   std::optional<Calibration> Fit(double rate) const;
 
   int64_t bytes() const { return 16 * std::ssize(points_); }
