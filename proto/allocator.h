@@ -6,10 +6,12 @@
 namespace sketchd {
 
 // By default glibc returns each batch's buffers to the kernel, and the next
-// batch faults them in again, which costs about a fifth of a scan. For programs
-// only: a library should not decide this.
+// batch faults them in again, which costs about a fifth of a scan. This keeps a
+// few, in one heap so that every thread does not keep its own. For programs
+// only: a library should not decide it.
 inline void KeepBatchBuffers() {
 #ifdef __GLIBC__
+  mallopt(M_ARENA_MAX, 1);
   mallopt(M_MMAP_THRESHOLD, 4 << 20);
   mallopt(M_TRIM_THRESHOLD, 16 << 20);
 #endif

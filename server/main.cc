@@ -43,19 +43,19 @@ std::string CheckAddress(const std::string& address) {
 void DefineFlags(CLI::App& app, Flags& flags) {
   app.set_version_flag("--version", "sketchd " SKETCHD_VERSION);
   app.add_option("--listen", flags.server.listen,
-                 "Where to serve gRPC; port 0 picks a free one")
+                 "Where to serve gRPC; by default " + flags.server.listen +
+                     ". Port 0 picks a free one")
       ->type_name("HOST:PORT")
-      ->check(CheckAddress)
-      ->capture_default_str();
+      ->check(CheckAddress);
   app.add_option("--threads", flags.server.threads,
                  "Threads for learning, and as many for scoring; by default, "
                  "the CPUs allowed")
       ->check(CLI::Range(1, 1024).description(""))
       ->type_name("N");
   app.add_option("--log-level", flags.log_level,
-                 "How much to log to standard error")
-      ->check(CLI::IsMember({"debug", "info", "warn", "error"}))
-      ->capture_default_str();
+                 "How much to log to standard error; by default info")
+      ->check(CLI::IsMember({"debug", "info", "warn", "error"}).description(""))
+      ->type_name("debug|info|warn|error");
   app.add_option("--http", flags.http, "Reserved: this version serves no HTTP")
       ->type_name("HOST:PORT|off")
       ->check([](const std::string& value) {
@@ -66,7 +66,7 @@ void DefineFlags(CLI::App& app, Flags& flags) {
       ->type_name("DIR");
   // How sketchctl starts its private server.
   app.add_option("--connection-fd", flags.server.connection_fd)
-      ->excludes("--listen")
+
       ->group("");
 }
 

@@ -200,7 +200,10 @@ void AddOutputFlags(CLI::App& app, Arguments& arguments) {
 
 CLI::App& AddCommand(CLI::App& app, const std::string& name,
                      const std::string& help) {
-  return *app.add_subcommand(name, help)->fallthrough()->group("Commands");
+  return *app.add_subcommand(name, help)
+              ->fallthrough()
+              ->group("Commands")
+              ->footer("");
 }
 
 CLI::App& AddStreamCommand(CLI::App& app, Arguments& arguments,
