@@ -87,6 +87,10 @@ absl::StatusOr<std::vector<uint32_t>> SettleColumns(
     return std::vector<uint32_t>();
 
   std::vector<uint32_t> counters = NewCounters(plan.stream, table);
+  if (table.undecided())
+    options.notice(
+        "there were too few rows at first to recognise counters; name any with "
+        "--counters");
   std::vector<std::string> names;
   names.reserve(counters.size());
   for (const uint32_t column : counters)

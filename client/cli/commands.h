@@ -4,7 +4,11 @@
 #ifndef SKETCHD_CLIENT_CLI_COMMANDS_H_
 #define SKETCHD_CLIENT_CLI_COMMANDS_H_
 
+#include <random>
+#include <string>
+
 #include "absl/status/status.h"
+#include "absl/strings/str_cat.h"
 #include "client/cli/arguments.h"
 #include "sketchd/client.h"
 
@@ -29,6 +33,12 @@ absl::Status Delete(const Client& client, const Arguments& arguments);
 absl::Status Export(const Client& client, const Arguments& arguments);
 absl::Status Import(const Client& client, const Arguments& arguments);
 absl::Status Merge(const Client& client, const Arguments& arguments);
+
+// A name for a stream that lasts as long as one command.
+inline std::string ScratchName(const char* purpose) {
+  std::random_device random;
+  return absl::StrCat(purpose, "-", absl::Hex(random()), absl::Hex(random()));
+}
 
 inline ClientOptions ClientOptionsFor(const Arguments& arguments) {
   return {.timeout = std::chrono::ceil<std::chrono::milliseconds>(

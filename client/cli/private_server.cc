@@ -28,7 +28,8 @@ absl::Status CannotStart(const std::string& cause) {
 [[noreturn]] void BecomeServer(const std::string& program,
                                const std::string& socket, pid_t parent) {
   prctl(PR_SET_PDEATHSIG, SIGKILL);
-  setpgid(0, 0);  // Ctrl-C is for sketchctl.
+  dup2(STDERR_FILENO, STDOUT_FILENO);  // That is for the scores.
+  setpgid(0, 0);                       // Ctrl-C is for sketchctl.
   if (getppid() == parent) {
     execl(program.c_str(), "sketchd", "--connection-fd", socket.c_str(),
           "--log-level", "error", nullptr);

@@ -1,5 +1,3 @@
-#include <random>
-
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/strip.h"
@@ -26,6 +24,8 @@ absl::StatusOr<std::unique_ptr<RowJob>> OpenJob(const Client& client,
 }
 
 void NoteWarmUp(const v1::Stream& stream) {
+  if (stream.rows() == 0)
+    Note("the stream has no rows yet, so there is nothing to score against");
   if (stream.rows_needed() == 0) return;
   Note(absl::StrCat("still warming up: rows can be flagged after ",
                     Counted(stream.rows_needed(), "more row")));
@@ -140,9 +140,7 @@ absl::Status WithRowsIngested(const absl::Status& failure, uint64_t rows) {
 }  // namespace
 
 absl::Status Scan(const Client& client, const Arguments& arguments) {
-  std::random_device random;
-  const std::string name =
-      absl::StrCat("scan-", absl::Hex(random()), absl::Hex(random()));
+  const std::string name = ScratchName("scan");
   const absl::Status status = ScanInto(client, arguments, name);
   // The stream is no concern of the user's.
   return {status.code(),

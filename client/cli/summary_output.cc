@@ -18,7 +18,8 @@ namespace {
 
 class SummaryOutput final : public ScoreOutput {
  public:
-  explicit SummaryOutput(size_t top) : top_(top), findings_(top) {}
+  SummaryOutput(size_t top, bool own_rows)
+      : top_(top), own_rows_(own_rows), findings_(top) {}
 
   absl::Status Add(const ScoredRow& row) override {
     findings_.Add(row);
@@ -94,10 +95,15 @@ class SummaryOutput final : public ScoreOutput {
     std::vector<TableRow> rows = {
         {"row", "time", "score", "p", "leverage", "distance"}};
     for (const auto& [score, cells] : highest_) rows.push_back(cells);
-    return "\nThe highest scores:\n" + FormatTable(rows, "rlrrrr");
+    return absl::StrCat("\nThe highest scores:\n", FormatTable(rows, "rlrrrr"),
+                        own_rows_
+                            ? "\nA fault that fills much of a file passes for "
+                              "normal. --online finds where one begins.\n"
+                            : "");
   }
 
   size_t top_;
+  bool own_rows_;  // Whether the model has learnt the rows that it scores.
   Findings findings_;
   std::vector<std::string> unreported_;
   std::multimap<double, TableRow, std::greater<>> highest_;
@@ -106,7 +112,8 @@ class SummaryOutput final : public ScoreOutput {
 }  // namespace
 
 std::unique_ptr<ScoreOutput> MakeSummaryOutput(const Arguments& arguments) {
-  return std::make_unique<SummaryOutput>(arguments.top);
+  return std::make_unique<SummaryOutput>(
+      arguments.top, arguments.command == "scan" && !arguments.online);
 }
 
 }  // namespace sketchd::cli

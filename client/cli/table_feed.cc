@@ -17,6 +17,36 @@ Rows RowsOf(const input::TableBatch& batch, size_t width) {
                               : Rows(batch.floats, width);
 }
 
+// Says what the first rows' times suggest about how they will be read.
+void NoteTimes(const input::TableBatch& batch, bool has_counters,
+               const input::ReadOptions& options) {
+  size_t repeats = 0;
+  size_t falls = 0;
+  for (size_t i = 1; i < batch.times.size(); ++i) {
+    repeats += batch.times[i] == batch.times[i - 1] ? 1 : 0;
+    falls += !batch.unix_nanos.empty() &&
+                     batch.unix_nanos[i] < batch.unix_nanos[i - 1]
+                 ? 1
+                 : 0;
+  }
+  if (repeats > 3 && 3 * repeats > batch.rows) {
+    options.notice(
+        "many lines share their time; if they are different hosts or devices, "
+        "give each its own columns, "
+        "since every line is read as one row of the same series");
+  }
+  if (2 * falls > batch.rows) {
+    options.notice(
+        "its newest row comes first; counters and online scores need the "
+        "oldest first");
+  }
+  if (has_counters && !batch.times.empty() && batch.unix_nanos.empty()) {
+    options.notice(
+        "its times can be read in more than one way, so rates are per row and "
+        "not per second");
+  }
+}
+
 }  // namespace
 
 absl::StatusOr<TableFeed> TableFeed::Open(const std::string& path,
@@ -83,6 +113,7 @@ absl::Status TableFeed::SendBatches(const std::string& label,
     if (batch.rows == 0)
       return rows > 0 ? absl::OkStatus()
                       : InFile(absl::InvalidArgumentError("it has no rows"));
+    if (rows == 0) NoteTimes(batch, !counters_->empty(), options_);
     for (size_t i = 0; output_ != nullptr && i < batch.times.size(); ++i) {
       times_.push_back(
           {batch.times[i], batch.unix_nanos.empty()

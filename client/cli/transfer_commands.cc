@@ -6,6 +6,7 @@
 #include <system_error>
 
 #include "absl/strings/str_cat.h"
+#include "absl/strings/strip.h"
 #include "client/cli/commands.h"
 #include "client/cli/console.h"
 #include "client/cli/whole_file.h"
@@ -27,32 +28,48 @@ absl::StatusOr<v1::Stream> UploadFile(const std::string& path,
                    std::generic_category().message(errno)));
 }
 
-absl::Status MergeAll(const Client& client, const Arguments& arguments) {
-  const auto report = [&](const std::string& source,
-                          const absl::StatusOr<v1::Stream>& merged) {
-    if (!merged.ok()) {
-      return absl::Status(merged.status().code(),
-                          absl::StrCat("cannot merge ", Quoted(source), ": ",
-                                       merged.status().message()));
-    }
-    Say(absl::StrCat("merged ", source, " into ", merged->name(),
-                     ", which now has ", Counted(merged->rows(), "row")));
-    return absl::OkStatus();
-  };
+// Merges every source into the stream `target`, and returns what that becomes.
+absl::StatusOr<v1::Stream> MergeAll(const Client& client,
+                                    const Arguments& arguments,
+                                    const std::string& target) {
   const Client other =
       arguments.source_server
           ? Client(*arguments.source_server, ClientOptionsFor(arguments))
           : client;
+  const auto refusal = [&](const std::string& source,
+                           const absl::Status& status) {
+    return absl::Status(
+        status.code(),
+        absl::StrCat(
+            "cannot merge ", Quoted(source), ": ",
+            absl::StripPrefix(status.message(),
+                              absl::StrCat("stream ", Quoted(target), ": "))));
+  };
+  absl::StatusOr<v1::Stream> merged;
   for (const std::string& source : arguments.sources) {
-    RETURN_IF_ERROR(
-        report(source, client.Merge(arguments.name, other, source)));
+    merged = client.Merge(target, other, source);
+    if (!merged.ok()) return refusal(source, merged.status());
   }
   for (const std::string& path : arguments.source_files) {
-    RETURN_IF_ERROR(report(path, UploadFile(path, [&](std::istream& in) {
-                             return client.Merge(arguments.name, in);
-                           })));
+    merged = UploadFile(
+        path, [&](std::istream& in) { return client.Merge(target, in); });
+    if (!merged.ok()) return refusal(path, merged.status());
   }
-  return absl::OkStatus();
+  return merged;
+}
+
+// Several sources are first merged with one another, so that a refusal of any
+// leaves the stream as it was.
+absl::StatusOr<v1::Stream> MergeIntoExisting(const Client& client,
+                                             const Arguments& arguments) {
+  if (arguments.sources.size() + arguments.source_files.size() == 1)
+    return MergeAll(client, arguments, arguments.name);
+  const std::string scratch = ScratchName("merge");
+  RETURN_IF_ERROR(client.CreateStream(scratch).status());
+  absl::StatusOr<v1::Stream> merged = MergeAll(client, arguments, scratch);
+  if (merged.ok()) merged = client.Merge(arguments.name, client, scratch);
+  client.DeleteStream(scratch).IgnoreError();
+  return merged;
 }
 
 }  // namespace
@@ -85,14 +102,15 @@ absl::Status Import(const Client& client, const Arguments& arguments) {
 absl::Status Merge(const Client& client, const Arguments& arguments) {
   const absl::Status created = client.CreateStream(arguments.name).status();
   if (!absl::IsAlreadyExists(created)) RETURN_IF_ERROR(created);
-  absl::Status status = MergeAll(client, arguments);
-  // A stream made for this merge does not outlive its failure.
-  if (!status.ok() && created.ok() &&
-      client.DeleteStream(arguments.name).ok()) {
-    return {status.code(), absl::StrCat(status.message(), "; ", arguments.name,
-                                        " was not created")};
-  }
-  return status;
+  const absl::StatusOr<v1::Stream> merged =
+      created.ok() ? MergeAll(client, arguments, arguments.name)
+                   : MergeIntoExisting(client, arguments);
+  if (!merged.ok() && created.ok())
+    client.DeleteStream(arguments.name).IgnoreError();
+  RETURN_IF_ERROR(merged.status());
+  Say(absl::StrCat("merged into ", merged->name(), ", which now has ",
+                   Counted(merged->rows(), "row")));
+  return absl::OkStatus();
 }
 
 }  // namespace sketchd::cli

@@ -93,6 +93,11 @@ std::optional<int64_t> ParseTime(const std::string& text) {
     if (absl::ParseTime(format, text, &time, nullptr))
       return absl::ToUnixNanos(time);
   }
+  // Windows Performance Monitor puts the month first everywhere, and is known
+  // by its milliseconds.
+  const bool perfmon = text.size() == 23 && text[19] == '.';
+  if (perfmon && absl::ParseTime("%m/%d/%E4Y %H:%M:%E*S", text, &time, nullptr))
+    return absl::ToUnixNanos(time);
   return std::nullopt;
 }
 
@@ -138,10 +143,12 @@ std::string CellText(std::string_view cell) {
 }
 
 bool IsGap(std::string_view cell) {
-  static constexpr std::array<std::string_view, 16> kGaps = {
-      "",     "-",   "--",        "\xe2\x80\x93", "\xe2\x80\x94", "?",
-      "na",   "n/a", "#n/a",      "<na>",         "nan",          "null",
-      "none", "nil", "undefined", "\\n"};
+  static constexpr std::array<std::string_view, 22> kGaps = {
+      "",       "-",     "--",      "\xe2\x80\x93", "\xe2\x80\x94",
+      "?",      "na",    "n/a",     "#n/a",         "<na>",
+      "nan",    "null",  "none",    "nil",          "undefined",
+      "\\n",    "#nv",   "#div/0!", "#value!",      "#num!",
+      "#wert!", "#zahl!"};
   return cell.size() <= 9 &&
          std::find(kGaps.begin(), kGaps.end(),
                    absl::AsciiStrToLower(std::string(cell))) != kGaps.end();
@@ -173,10 +180,12 @@ bool LooksLikeTime(std::string_view cell) {
 
 std::vector<int64_t> ParseTimes(const std::vector<std::string>& texts) {
   std::vector<int64_t> times;
+  size_t odd = 0;
   for (const std::string& text : texts) {
     const std::optional<int64_t> time = ParseTime(text);
-    if (!time) return {};
-    times.push_back(*time);
+    if (!time && ++odd > texts.size() / 10) return {};
+    if (time && times.empty()) times.assign(odd, *time);
+    if (time || !times.empty()) times.push_back(time ? *time : times.back());
   }
   return times;
 }

@@ -35,8 +35,9 @@ std::optional<double> ParseNumber(std::string_view cell, char decimal_mark);
 // Whether the cell is a date, a time of day, or both, in any usual order.
 bool LooksLikeTime(std::string_view cell);
 
-// Nanoseconds since the Unix epoch, or none at all unless each text can only
-// mean one moment. A time with no zone is taken as UTC.
+// Nanoseconds since the Unix epoch, or none at all unless nearly every text can
+// only mean one moment. An odd one gets the time before it. A time with no zone
+// is taken as UTC.
 std::vector<int64_t> ParseTimes(const std::vector<std::string>& texts);
 
 }  // namespace sketchd::input

@@ -12,39 +12,82 @@ namespace {
 constexpr size_t kFewestRows = 20;
 constexpr size_t kMostRows = 4096;
 constexpr size_t kMostValues = 16'000'000;
-constexpr uint32_t kStepsPerReset = 40;
+constexpr uint32_t kFewestRises = 3;  // A gauge may well step up once or twice.
+constexpr uint32_t kRisesPerFall = 40;
 
-struct Candidate {
-  uint32_t column = 0;
-  uint32_t steps = 0;
-  uint32_t rises = 0;
-  uint32_t resets = 0;
-  float first_step = 0;
-  bool steady = true;
-  bool whole = true;
-  bool ruled_out = false;
-  double last = NAN;
+// What one column's steps from row to row look like.
+class Candidate {
+ public:
+  explicit Candidate(uint32_t column) : column_(column) {}
+
+  uint32_t column() const { return column_; }
+  bool ruled_out() const {
+    return negative_ || falls_ > 1 + steps_ / kRisesPerFall;
+  }
 
   void See(double value) {
     if (std::isnan(value)) return;
-    whole = whole && value == std::floor(value);
-    const double before = std::exchange(last, value);
-    ruled_out = ruled_out || value < 0 ||
-                (value < before && value > before / 2) ||
-                resets > 1 + steps / kStepsPerReset;
-    if (std::isnan(before)) return;
-    if (steps++ == 0) first_step = static_cast<float>(value - before);
-    steady =
-        steady && std::abs(value - before - first_step) <= 1e-3 * first_step;
-    rises += value > before ? 1 : 0;
-    resets += value < before ? 1 : 0;
+    whole_ = whole_ && value == std::floor(value);
+    negative_ = negative_ || value < 0;
+    const double step = value - std::exchange(last_, value);
+    if (std::isnan(step)) return;
+    const double step_before = std::exchange(last_step_, step);
+    ++steps_;
+    rises_ += step > 0 ? 1 : 0;
+    falls_ += step < 0 ? 1 : 0;
+    repeats_ += step > 0 && std::abs(step - step_before) <= 1e-3 * step ? 1 : 0;
+    // A fall that the next step undoes, or that undoes the last, is no reset.
+    if (step * step_before < 0) {
+      const bool undone = std::min(std::abs(step), std::abs(step_before)) >
+                          std::max(std::abs(step), std::abs(step_before)) / 2;
+      strays_ = strays_ ||
+                (undone && std::abs(step) > 2 * sum_ / std::max(pairs_, 1U));
+    } else if (step >= 0 && step_before >= 0) {
+      ++pairs_;
+      sum_ += step;
+      squares_ += step * step;
+      changes_ += (step - step_before) * (step - step_before);
+    }
   }
 
   bool IsCounter() const {
-    if (ruled_out || steady || steps + 1 < kFewestRows) return false;
-    return 2 * rises > steps ? resets <= std::max(1U, steps / kStepsPerReset)
-                             : whole && rises > 0 && resets == 0;
+    const bool busy = 2 * rises_ > steps_;
+    const bool steady = repeats_ > 0.8 * steps_ && (falls_ == 0 || strays_);
+    return !steady && rises_ >= kFewestRises && steps_ + 1 >= kFewestRows &&
+           (busy || whole_) &&
+           falls_ <= std::max(busy ? 1U : 0U, rises_ / kRisesPerFall);
   }
+
+  // Whether it is a trend with noise or a stray value on it. A counter's noise
+  // is in its steps, so a long step does not call for a short one. For
+  // independent steps the changes come to twice the scatter, and for a noisy
+  // trend three times.
+  bool IsTrend() const {
+    const double scatter = squares_ - sum_ * sum_ / std::max(pairs_, 1U);
+    return 2 * rises_ > steps_ &&
+           (strays_ || (changes_ > 2.7 * scatter && repeats_ < steps_ / 2));
+  }
+
+  bool Undecided(bool more_to_come) const {
+    return steps_ + 1 < kFewestRows && falls_ == 0 &&
+           (more_to_come || (rises_ >= kFewestRises && repeats_ == 0));
+  }
+
+ private:
+  uint32_t column_;
+  uint32_t steps_ = 0;
+  uint32_t rises_ = 0;
+  uint32_t falls_ = 0;
+  uint32_t repeats_ = 0;  // Steps as long as the one before.
+  uint32_t pairs_ = 0;    // Steps that, like the one before, did not fall.
+  bool whole_ = true;
+  bool negative_ = false;
+  bool strays_ = false;
+  double last_ = NAN;
+  double last_step_ = NAN;
+  double sum_ = 0;  // Over those pairs.
+  double squares_ = 0;
+  double changes_ = 0;
 };
 
 }  // namespace
@@ -59,21 +102,24 @@ std::vector<uint32_t> CounterSearch::FindCounters() {
     const TableBatch& seen = ahead_.emplace_back(std::move(batch));
     if (seen.rows == 0 || !seen.row_starts.empty()) break;
     for (uint32_t j = 0; rows == 0 && j < width(); ++j)
-      candidates.push_back({j});
+      candidates.emplace_back(j);
     for (size_t i = 0; i < seen.rows && rows < kMostRows; ++i, ++rows) {
       for (Candidate& candidate : candidates) {
-        const size_t at = i * width() + candidate.column;
+        const size_t at = i * width() + candidate.column();
         candidate.See(seen.floats.empty() ? seen.doubles[at] : seen.floats[at]);
       }
       std::erase_if(candidates, [](const Candidate& candidate) {
-        return candidate.ruled_out;
+        return candidate.ruled_out();
       });
     }
     if (candidates.empty() || seen.stalled) break;
   }
   std::vector<uint32_t> counters;
   for (const Candidate& candidate : candidates) {
-    if (candidate.IsCounter()) counters.push_back(candidate.column);
+    // Rows without times may as well be sorted points as a series.
+    if (ahead_.front().times.empty() && candidate.IsTrend()) return {};
+    if (candidate.IsCounter()) counters.push_back(candidate.column());
+    undecided_ = undecided_ || candidate.Undecided(ahead_.back().stalled);
   }
   return counters;
 }

@@ -98,6 +98,12 @@ size_t CountRole(const std::vector<CsvColumn>& columns, ColumnRole role) {
       [&](const CsvColumn& column) { return column.role == role; });
 }
 
+bool IsValueName(const std::string& name) {
+  const std::string lower = absl::AsciiStrToLower(name);
+  return lower.ends_with("value") || lower == "wert" || lower == "valeur" ||
+         lower == "valor";
+}
+
 bool IsLongForm(const std::vector<CsvColumn>& columns) {
   const auto value =
       std::find_if(columns.begin(), columns.end(), [](const CsvColumn& column) {
@@ -105,8 +111,7 @@ bool IsLongForm(const std::vector<CsvColumn>& columns) {
       });
   return CountRole(columns, ColumnRole::kNumber) == 1 &&
          CountRole(columns, ColumnRole::kTime) > 0 &&
-         CountRole(columns, ColumnRole::kText) > 0 &&
-         absl::AsciiStrToLower(value->name).ends_with("value");
+         CountRole(columns, ColumnRole::kText) > 0 && IsValueName(value->name);
 }
 
 // What was decided about the columns that are not plain numbers.
@@ -114,6 +119,7 @@ struct Findings {
   std::vector<std::string> numeric_times;
   std::vector<std::string> skipped_text;
   std::vector<std::string> skipped_labels;
+  bool has_units = false;
 };
 
 ColumnRole RoleOf(std::span<const std::string_view> names,
@@ -152,10 +158,11 @@ bool IsNumber(std::string_view cell) {
 }
 
 bool IsTimeName(std::string_view name) {
-  static constexpr std::array<std::string_view, 16> kNames = {
-      "time",     "timestamp",   "date",   "datetime", "ts",          "epoch",
-      "unixtime", "timestampms", "timems", "zeit",     "zeitstempel", "datum",
-      "temps",    "horodatage",  "fecha",  "tiempo"};
+  static constexpr std::array<std::string_view, 19> kNames = {
+      "time",    "timestamp",  "date",        "datetime",    "ts",
+      "epoch",   "unixtime",   "timestampms", "timems",      "tsms",
+      "epochms", "unixms",     "zeit",        "zeitstempel", "datum",
+      "temps",   "horodatage", "fecha",       "tiempo"};
   std::string letters;
   for (const char c :
        name.substr(0, std::min(name.find_first_of("(["), size_t{32}))) {
@@ -178,8 +185,12 @@ absl::Status DescribeColumns(std::span<const std::string_view> names,
     CsvColumn& column = columns[j];
     if (column.role == ColumnRole::kIgnored) continue;
     column.role = RoleOf(names, rows, j, column.name, findings);
-    if (column.role == ColumnRole::kText)
+    if (column.role == ColumnRole::kText) {
       findings.skipped_text.push_back(column.name);
+      const std::string_view cell = rows[0].cells[j];
+      findings.has_units =
+          findings.has_units || IsNumber(cell.substr(0, cell.find(' ')));
+    }
     if (column.role != ColumnRole::kTime) continue;
     // The time of day may follow the date; any other second time is left out.
     const bool continues =
@@ -204,8 +215,11 @@ absl::Status DescribeColumns(std::span<const std::string_view> names,
                      " as the time: it holds evenly spaced Unix times"));
   }
   if (!findings.skipped_text.empty() && !layout.long_form) {
-    options.notice(
-        absl::StrCat("skipped text ", ListOfColumns(findings.skipped_text)));
+    options.notice(absl::StrCat(
+        "skipped text ", ListOfColumns(findings.skipped_text),
+        findings.has_units
+            ? "; values with units count as text, so export them unformatted"
+            : ""));
   }
   if (!findings.skipped_labels.empty()) {
     options.notice(absl::StrCat("skipped ",

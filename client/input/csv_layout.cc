@@ -79,7 +79,7 @@ Shape UsualShape(const std::vector<NumberedLine>& sample, char delimiter) {
   }
   if (by_count.empty()) return {};
   const auto& [count, rows] = *std::max_element(
-      by_count.begin(), by_count.end(), [](const auto& a, const auto& b) {
+      by_count.rbegin(), by_count.rend(), [](const auto& a, const auto& b) {
         return a.second.size() < b.second.size();
       });
   Shape shape(count, Usually::kOther);
@@ -98,15 +98,24 @@ bool IsRow(const Cells& cells, const Shape& shape) {
   const bool fits = cells.size() == shape.size();
   size_t numbers = 0;
   size_t words = 0;
+  bool timed = false;
+  bool time_blank = false;
   for (size_t j = 0; j < cells.size(); ++j) {
     const bool number = IsNumber(cells[j]);
     const bool time = !number && LooksLikeTime(cells[j]);
-    if (fits && time && shape[j] == Usually::kTime) return true;
+    if (fits && shape[j] == Usually::kTime) {
+      timed = timed || time;
+      time_blank = time_blank || (j == 0 && cells[j].empty());
+    }
     if (time || (fits && shape[j] != Usually::kNumber)) continue;
     numbers += number ? 1 : 0;
     words += number || IsGap(cells[j]) ? 0 : 1;
   }
   if (!fits) return numbers > words && 2 * cells.size() > shape.size();
+  // sar stamps its header with a time, and pandas leaves the time's heading
+  // blank.
+  if (timed) return numbers > 0 || words < 2;
+  if (time_blank) return false;
   const bool all_gaps =
       words == 0 && std::none_of(cells.begin(), cells.end(),
                                  [](auto cell) { return cell.empty(); });
@@ -143,34 +152,71 @@ Cells HeaderCells(std::string_view line, char delimiter, size_t count) {
   return cells;
 }
 
-// The header's position among `above`, the lines before the first row. Of
-// several, such as names over units, it is the last whose cells are distinct.
+// The header's position among `above`, the lines before the first row. Of two,
+// such as groups over names or names over units, it is the one with more
+// distinct cells, or else the longer.
 std::optional<size_t> FindHeader(std::span<const NumberedLine> above,
                                  char delimiter, size_t count) {
   std::optional<size_t> found;
+  std::pair<size_t, size_t> best;
   for (size_t i = above.size(); i-- > 0;) {
     Cells cells = HeaderCells(above[i].text, delimiter, count);
     // Row names, a trailing delimiter, or a date and a time under one name,
     // leave the header one cell short.
     const bool short_by_one =
         cells.size() + 1 == count && count > 2 && !IsComment(above[i].text);
-    if ((cells.size() != count && !short_by_one) ||
-        above[i].text.starts_with("sep="))
+    const bool usable =
+        (cells.size() == count || short_by_one) &&
+        !above[i].text.starts_with("sep=") &&
+        above[i].text.find_first_not_of("-=+|,; \t") != std::string::npos;
+    if (!usable) {
+      if (found) break;
       continue;
-    if (std::all_of(cells.begin(), cells.end(), [](auto cell) {
-          return cell.find_first_not_of("-=+") == cell.npos;
-        }))
-      continue;
-    if (!found) found = i;
+    }
+    // A title may happen to have as many words as there are columns.
+    if (found && (delimiter == kWhitespace || count == 1 || short_by_one ||
+                  IsComment(above[i].text)))
+      break;
+    std::erase(cells, "");
     std::sort(cells.begin(), cells.end());
-    if (std::adjacent_find(cells.begin(), cells.end()) == cells.end()) return i;
-    if (above.size() - i >= 2) break;
+    const std::pair<size_t, size_t> merit(
+        std::unique(cells.begin(), cells.end()) - cells.begin(),
+        above[i].text.size());
+    if (found) return merit > best ? i : *found;
+    found = i;
+    best = merit;
   }
   return found;
 }
 
+// Where a header that is one cell short lacks its name, if that can be told.
+std::optional<size_t> UnnamedPosition(std::string_view header,
+                                      const Cells& first_row) {
+  if (first_row.back().empty()) return first_row.size() - 1;
+  for (size_t j = 1; j < first_row.size(); ++j) {
+    if (LooksLikeTime(first_row[j - 1]) && LooksLikeTime(first_row[j]))
+      return j;
+  }
+  // R quotes its names, and numbers its rows from 1.
+  return !IsNumber(first_row[0]) ||
+                 (first_row[0] == "1" && header.starts_with('"'))
+             ? std::optional<size_t>(0)
+             : std::nullopt;
+}
+
+// Whether a cell such as 1.028 may be a German thousand: its column also has
+// plain hundreds, which a column of small decimals would not.
+bool BesideHundreds(std::span<const SampledRow> rows, size_t column) {
+  return std::any_of(rows.begin(), rows.end(), [&](const SampledRow& row) {
+    const std::string_view cell = row.cells[column];
+    return cell.size() == 3 &&
+           cell.find_first_not_of("0123456789") == std::string_view::npos;
+  });
+}
+
 absl::StatusOr<char> DetectDecimalMark(std::span<const SampledRow> rows,
-                                       const std::vector<CsvColumn>& columns) {
+                                       const std::vector<CsvColumn>& columns,
+                                       char delimiter) {
   std::map<char, std::string>
       evidence;  // An example for each mark, and for either.
   for (const SampledRow& row : rows) {
@@ -181,8 +227,12 @@ absl::StatusOr<char> DetectDecimalMark(std::span<const SampledRow> rows,
         continue;
       const bool point = ParseNumber(cell, '.').has_value();
       const bool comma = ParseNumber(cell, ',').has_value();
-      // 1.234 alone is read as most of the world's software writes it.
-      if (point == comma && (!point || cell.find(',') == cell.npos)) continue;
+      if (!point && !comma) continue;
+      // Otherwise 1.234 is read as most of the world's software writes it.
+      if (point && comma && cell.find(',') == cell.npos &&
+          (delimiter == ',' || evidence.contains('?') ||
+           !BesideHundreds(rows, j)))
+        continue;
       const char mark = point && comma ? '?' : point ? '.' : ',';
       if (!evidence.contains(mark))
         evidence[mark] = absl::StrCat(Quoted(cell), " on line ", row.number);
@@ -212,11 +262,12 @@ absl::StatusOr<Cells> ReadHeader(std::span<const NumberedLine> above,
   if (at) {
     layout.header = above[*at].text;
     names = HeaderCells(above[*at].text, layout.delimiter, count);
-    if (names.size() < count && !first_row.back().empty() &&
-        IsNumber(first_row[0]))
-      names.clear();
-    if (!names.empty() && names.size() < count) {
-      names.insert(first_row.back().empty() ? names.end() : names.begin(), "");
+    if (names.size() < count) {
+      const std::optional<size_t> unnamed =
+          UnnamedPosition(layout.header, first_row);
+      unnamed ? static_cast<void>(names.insert(
+                    names.begin() + static_cast<ptrdiff_t>(*unnamed), ""))
+              : names.clear();
     }
   }
   if (names.empty() && !above.empty() && !IsComment(above.back().text) &&
@@ -244,7 +295,9 @@ absl::StatusOr<Cells> ReadHeader(std::span<const NumberedLine> above,
 
 bool IsComment(std::string_view line) {
   line = Trim(line);
-  return line.starts_with('#') && !line.starts_with("#N/A");
+  // A spreadsheet's errors also begin so.
+  return line.starts_with('#') &&
+         !IsGap(line.substr(0, line.find_first_of(",;\t ")));
 }
 
 absl::StatusOr<CsvLayout> DetectLayout(const std::vector<NumberedLine>& sample,
@@ -297,7 +350,7 @@ absl::StatusOr<CsvLayout> DetectLayout(const std::vector<NumberedLine>& sample,
   layout.decimal_mark = options.decimal_mark;
   if (layout.decimal_mark == 0) {
     ASSIGN_OR_RETURN(layout.decimal_mark,
-                     DetectDecimalMark(rows, layout.columns));
+                     DetectDecimalMark(rows, layout.columns, layout.delimiter));
   }
   return layout;
 }

@@ -2,7 +2,9 @@
 
 #include <algorithm>
 #include <array>
+#include <deque>
 #include <optional>
+#include <set>
 #include <utility>
 
 #include "absl/strings/ascii.h"
@@ -30,6 +32,10 @@ bool EndsInQuotes(std::string_view line) {
   return quoted;
 }
 
+bool IsAllEmpty(const std::string& line) {
+  return line.find_first_not_of(",;\t\" ") == std::string::npos;
+}
+
 class CsvReader final : public TableReader {
  public:
   CsvReader(std::unique_ptr<LineReader> lines, ReadOptions options)
@@ -48,7 +54,9 @@ class CsvReader final : public TableReader {
 
  private:
   absl::StatusOr<bool> ReadRecord();
+  absl::StatusOr<bool> NextRecord();
   absl::StatusOr<bool> NextRow();
+  absl::StatusOr<bool> IsInterruption() const;
   bool IsSummary() const;
   absl::Status ParseRow(std::vector<double>& values) const;
   absl::Status BadCell(size_t j) const;
@@ -64,6 +72,11 @@ class CsvReader final : public TableReader {
   std::vector<std::string> names_;
   NumberedLine record_;
   std::vector<std::string_view> cells_;
+  bool held_ = false;  // Whether `record_` is still to be returned.
+  std::deque<uint64_t>
+      empty_lines_;  // Those not yet passed that have only empty cells.
+  std::set<std::string> above_;  // The lines above the first row.
+  std::vector<std::string_view> header_cells_;
   uint64_t skipped_ = 0;
 };
 
@@ -101,8 +114,10 @@ absl::Status CsvReader::Start() {
          !(any_row && lines > 1 && lines_->Idle())) {
     ASSIGN_OR_RETURN(const bool found, ReadRecord());
     if (!found) break;
-    if (record_.text.find_first_not_of(",;\t\" ") == std::string::npos)
+    if (IsAllEmpty(record_.text)) {
+      empty_lines_.push_back(record_.number);
       continue;
+    }
     bytes += record_.text.size();
     lines +=
         IsComment(record_.text) && sample_.size() < 100 * kMostLines ? 0 : 1;
@@ -112,6 +127,12 @@ absl::Status CsvReader::Start() {
   }
   ASSIGN_OR_RETURN(layout_, DetectLayout(sample_, options_));
   next_sampled_ = layout_.first_row;
+  for (size_t i = 0; i < layout_.first_row; ++i) above_.insert(sample_[i].text);
+  const uint64_t table_start =
+      layout_.first_row == 0 ? 0 : sample_[layout_.first_row - 1].number;
+  std::erase_if(empty_lines_,
+                [&](uint64_t line) { return line < table_start; });
+  SplitCells(layout_.header, layout_.delimiter, header_cells_);
   for (const CsvColumn& column : layout_.columns) {
     has_time_ = has_time_ || column.role == ColumnRole::kTime;
     if (column.role != ColumnRole::kNumber) continue;
@@ -121,37 +142,54 @@ absl::Status CsvReader::Start() {
   return absl::OkStatus();
 }
 
+// Sets `record_` to the next line that has something in it.
+absl::StatusOr<bool> CsvReader::NextRecord() {
+  if (next_sampled_ < sample_.size()) {
+    record_ = std::move(sample_[next_sampled_++]);
+    return true;
+  }
+  while (true) {
+    ASSIGN_OR_RETURN(const bool found, ReadRecord());
+    if (!found || !IsAllEmpty(record_.text)) return found;
+    empty_lines_.push_back(record_.number);
+  }
+}
+
 // Sets `cells_` to those of the next row.
 absl::StatusOr<bool> CsvReader::NextRow() {
+  const size_t expected = layout_.columns.size();
   while (true) {
-    if (next_sampled_ < sample_.size()) {
-      record_ = std::move(sample_[next_sampled_++]);
-    } else {
-      ASSIGN_OR_RETURN(const bool found, ReadRecord());
+    if (!std::exchange(held_, false)) {
+      ASSIGN_OR_RETURN(const bool found, NextRecord());
       if (!found) break;
     }
+    // A line of empty cells that more rows follow is a row of gaps, unless rows
+    // have times. Then it is a spreadsheet's spacing.
+    if (has_time_) empty_lines_.clear();
+    if (!empty_lines_.empty() && empty_lines_.front() < record_.number) {
+      empty_lines_.pop_front();
+      cells_.assign(expected, {});
+      held_ = true;
+      return true;
+    }
     SplitCells(record_.text, layout_.delimiter, cells_);
-    if (std::all_of(cells_.begin(), cells_.end(),
-                    [](auto cell) { return cell.empty(); }))
-      continue;
-    if (IsComment(record_.text) || record_.text == layout_.header) {
+    ASSIGN_OR_RETURN(const bool skip, IsInterruption());
+    if (skip) {
       ++skipped_;
       continue;
     }
-    const size_t expected = layout_.columns.size();
     while (cells_.size() > expected && cells_.back().empty()) cells_.pop_back();
     if (cells_.size() + 1 == expected &&
         layout_.columns.back().role == ColumnRole::kIgnored)
       cells_.emplace_back();
-    if (cells_.size() == expected && IsSummary()) {
-      options_.notice(absl::StrCat("skipped line ", record_.number,
-                                   ", which sums up the table"));
-      continue;
+    if (cells_.size() != expected) {
+      return absl::InvalidArgumentError(absl::StrCat(
+          "line ", record_.number, " has ", Counted(cells_.size(), "cell"),
+          ", expected ", Grouped(expected)));
     }
-    if (cells_.size() == expected) return true;
-    return absl::InvalidArgumentError(absl::StrCat(
-        "line ", record_.number, " has ", Counted(cells_.size(), "cell"),
-        ", expected ", Grouped(expected)));
+    if (!IsSummary()) return true;
+    options_.notice(absl::StrCat("skipped line ", record_.number,
+                                 ", which sums up the table"));
   }
   if (skipped_ > 0) {
     options_.notice(
@@ -159,6 +197,32 @@ absl::StatusOr<bool> CsvReader::NextRow() {
                      " of comments or repeated headers within the table"));
   }
   return false;
+}
+
+// Whether the line is a comment, a heading seen before, or sysstat's mark of a
+// restart. A heading for other columns is an error.
+absl::StatusOr<bool> CsvReader::IsInterruption() const {
+  const std::string& text = record_.text;
+  if (above_.contains(text)) return true;
+  const bool like_header =
+      cells_.size() == header_cells_.size() && cells_.size() > 1;
+  if (IsComment(text)) {
+    if (!like_header || !IsComment(layout_.header) ||
+        cells_[0] != header_cells_[0] || layout_.delimiter == kWhitespace)
+      return true;
+    return absl::InvalidArgumentError(
+        absl::StrCat("line ", record_.number,
+                     " begins a table with other columns; put each table in a "
+                     "file of its own"));
+  }
+  // sar stamps each copy of its header with the time.
+  if (like_header)
+    return LooksLikeTime(header_cells_[0]) &&
+           std::equal(cells_.begin() + 1, cells_.end(),
+                      header_cells_.begin() + 1);
+  return cells_.size() != layout_.columns.size() &&
+         (text.find("LINUX-RESTART") != std::string::npos ||
+          text.find("LINUX RESTART") != std::string::npos);
 }
 
 // Whether the row has a word such as "Total" in place of its time.
@@ -210,8 +274,8 @@ std::string CsvReader::Joined(ColumnRole role) const {
 absl::Status CsvReader::Next(TableBatch& batch) {
   batch.Clear();
   while (!batch.Full()) {
-    batch.stalled =
-        batch.rows > 0 && next_sampled_ == sample_.size() && lines_->Idle();
+    batch.stalled = batch.rows > 0 && !held_ &&
+                    next_sampled_ == sample_.size() && lines_->Idle();
     if (batch.stalled) break;
     ASSIGN_OR_RETURN(const bool found, NextRow());
     if (!found) break;

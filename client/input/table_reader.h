@@ -38,7 +38,7 @@ struct TableBatch {
   std::vector<uint32_t> columns;
   // Each row's time as the file spells it; empty if it has none.
   std::vector<std::string> times;
-  // The same as numbers; empty unless every one was understood.
+  // The same as numbers; empty unless they were understood.
   std::vector<int64_t> unix_nanos;
   // Whether the batch was cut short because the input had gone quiet.
   bool stalled = false;

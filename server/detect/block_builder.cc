@@ -21,6 +21,9 @@ constexpr double kHeaviestRow = 256;
 
 // The scale of a column that has not varied, as a share of its value.
 constexpr double kConstantColumnScale = 0.01;
+// The same for a column of zeros: small enough that a first count of 1 stands
+// out.
+constexpr double kZeroColumnScale = 0.1;
 
 // A column that most rows have lacked counts once it has had this many values.
 constexpr double kColumnWarmUpRows = 30;
@@ -124,7 +127,7 @@ Block BlockBuilder::Merge(const BlockBuilder& other) {
   energy_ += other.energy_;
   Block between(block_.precision(), 1, block_.width());
   if (moments_) {
-    const std::vector<double> row = moments_->Merge(*other.moments_);
+    const std::vector<double> row = moments_->Merge(other.moments());
     WithScalar(between.precision(), [&]<typename U>(U) {
       CopyRow<double, U>(row, 1, between.dense.Append<U>());
     });
@@ -168,8 +171,9 @@ Normalization BlockBuilder::ScoringNormalization() const {
       normalization.weight[j] = 0;
     } else if (normalization.WeightOf(j) == 0) {
       const double scale = kConstantColumnScale * std::abs(all.Mean(j));
-      normalization.weight[j] =
-          scale > SmallestValue(block_.precision()) ? 1 / scale : 1;
+      normalization.weight[j] = scale > SmallestValue(block_.precision())
+                                    ? 1 / scale
+                                    : 1 / kZeroColumnScale;
     } else if (options_.preprocess == Preprocess::kStandardize) {
       normalization.weight[j] *= std::sqrt(all.Weight(j) / total_weight_);
     }

@@ -37,8 +37,9 @@ class BlockBuilder {
   // decay.
   double Clear();
 
-  // Adds the statistics of `other`. Both must have just been cleared. Returns a
-  // block with what the difference between their means adds to the scatter.
+  // Adds the statistics of `other`, which is sealed with a newest weight of 1,
+  // to this one, which has just been cleared. Returns a block with what the
+  // difference between their means adds to the scatter.
   Block Merge(const BlockBuilder& other);
 
   // Adds columns that every row so far has lacked. It must have just been

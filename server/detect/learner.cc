@@ -141,7 +141,11 @@ absl::Status Learner::CheckSameSurvey(const Learner& other) {
 
 absl::Status Learner::Merge(Learner& other, ThreadPool& pool) {
   if (other.rows_ == 0) return absl::OkStatus();
-  other.EndBlock(pool);
+  // The other's waiting rows come over as they are, and are spared a shrink,
+  // unless their weights or scales have yet to be settled.
+  if (other.parts_->builder.newest_weight() != 1 || options_.fixes_scales())
+    other.EndBlock(pool);
+  const Block& waiting = other.parts_->builder.Seal();
   RETURN_IF_ERROR(CheckSameSurvey(other));
   if (rows_ == 0) {
     parts_->survey.reset();
@@ -153,6 +157,7 @@ absl::Status Learner::Merge(Learner& other, ThreadPool& pool) {
   const Block between = parts_->builder.Merge(other.parts_->builder);
   const Metric metric = parts_->CurrentMetric(options_);
   parts_->sketch->Merge(*other.parts_->sketch, metric, pool);
+  parts_->sketch->Update(waiting, metric, pool);
   parts_->sketch->Update(between, metric, pool);
   rows_ += other.rows_;
   return absl::OkStatus();

@@ -12,10 +12,12 @@ constexpr uint64_t kFullyCountedInRun = 2;
 constexpr double kLaterInRunWeight = 0.1;
 constexpr uint64_t kLongestGapInRun = 2;
 
-// A score this many scales into the tail is almost surely a fault. It still
-// counts a little, so that spikes which keep coming are in the end accepted.
+// A score this many scales into the tail is almost surely a fault, unless such
+// scores keep coming: more than so many runs of them in about so many rows.
 constexpr double kSurelyAFault = 8;
 constexpr double kFaultWeight = 0.2;
+constexpr double kMostFaults = 6;
+constexpr double kFaultMemoryRows = 600;
 
 }  // namespace
 
@@ -24,21 +26,33 @@ uint64_t RunningCalibration::scores_needed() const {
          std::min(ScoreDigest::kFewestScores, digest_.count());
 }
 
-void RunningCalibration::Record(double score) {
+ScoreDigest::Point RunningCalibration::Discounted(double score) {
+  const double tail_start = current_->scores.back();
+  const double scales = (score - tail_start) / current_->tail_scale;
+  low_since_ = scales > 0 ? 0 : low_since_ + 1;
+  // Where the tail is a large share, chance alone would bridge a gap.
+  if (low_since_ > (current_->p_values.back() < 0.05 ? kLongestGapInRun : 0))
+    run_ = 0;
+  if (scales > 0) ++run_;
+  faults_ = faults_ * (1 - 1 / kFaultMemoryRows) +
+            (scales > kSurelyAFault && run_ == 1 ? 1 : 0);
+  if (faults_ < 1e-9) faults_ = 0;
+
   ScoreDigest::Point point{score};
-  if (current_) {
-    const double tail_start = current_->scores.back();
-    point.score = std::min(score, tail_start + ScoreDigest::kFurthestInTail *
-                                                   current_->tail_scale);
-    low_since_ = score > tail_start ? 0 : low_since_ + 1;
-    // Where the tail is a large share, chance alone would bridge a gap.
-    if (low_since_ > (current_->p_values.back() < 0.05 ? kLongestGapInRun : 0))
-      run_ = 0;
-    if (low_since_ == 0 && ++run_ > kFullyCountedInRun)
-      point.weight = kLaterInRunWeight;
-    if (score > tail_start + kSurelyAFault * current_->tail_scale)
-      point.weight *= kFaultWeight;
+  if (scales > 0 && run_ > kFullyCountedInRun) {
+    point.weight = kLaterInRunWeight;
+  } else if (faults_ > kMostFaults) {
+    return point;
   }
+  point.score = std::min(
+      score, tail_start + ScoreDigest::kFurthestInTail * current_->tail_scale);
+  if (scales > kSurelyAFault) point.weight *= kFaultWeight;
+  return point;
+}
+
+void RunningCalibration::Record(double score) {
+  const ScoreDigest::Point point =
+      current_ ? Discounted(score) : ScoreDigest::Point{score};
   waiting_.push_back(point);
   if (waiting_.size() < std::clamp<uint64_t>(digest_.count() / 32, 1, 32))
     return;
@@ -67,6 +81,7 @@ void RunningCalibration::Refit() {
 void RunningCalibration::Save(const StateWriter& writer) const {
   digest_.Save(writer.Section("digest"));
   SavePoints(waiting_, writer.Section("waiting"));
+  writer.WriteNumber("faults", faults_);
   writer.WriteInteger("run", run_);
   writer.WriteInteger("low_since", low_since_);
 }
@@ -74,6 +89,7 @@ void RunningCalibration::Save(const StateWriter& writer) const {
 absl::Status RunningCalibration::Load(const StateReader& reader) {
   RETURN_IF_ERROR(digest_.Load(reader.Section("digest")));
   ASSIGN_OR_RETURN(waiting_, LoadPoints(reader.Section("waiting")));
+  ASSIGN_OR_RETURN(faults_, reader.ReadNumber("faults"));
   ASSIGN_OR_RETURN(run_, reader.ReadInteger("run"));
   ASSIGN_OR_RETURN(low_since_, reader.ReadInteger("low_since"));
   Refit();

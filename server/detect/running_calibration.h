@@ -39,6 +39,7 @@ class RunningCalibration {
   absl::Status Load(const StateReader& reader);
 
  private:
+  ScoreDigest::Point Discounted(double score);
   void Refit();
 
   double rate_;
@@ -47,6 +48,8 @@ class RunningCalibration {
   std::vector<ScoreDigest::Point> waiting_;  // For the next refit.
   uint64_t run_ = 0;                         // High scores in the current run.
   uint64_t low_since_ = 0;                   // Scores since the last of them.
+  double faults_ =
+      0;  // A fading count of the runs that began with an extreme score.
   std::optional<Calibration> current_;
   double threshold_ = 0;
 };

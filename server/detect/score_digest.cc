@@ -53,6 +53,18 @@ void ScoreDigest::Add(std::span<const Point> points) {
   count_ += points.size();
 }
 
+void ScoreDigest::AddInOrder(double score) {
+  const bool onset =
+      last_score_ - typical_score_ < (score - typical_score_) / 2;
+  const Point point{.score = score, .onsets = onset ? 1.0 : 0.0};
+  Add({&point, 1});
+  last_score_ = score;
+  // A running mean that no one score can more than double.
+  typical_score_ +=
+      (std::min(score, 2 * typical_score_ + kStillScore) - typical_score_) /
+      static_cast<double>(std::min<uint64_t>(count_, 200));
+}
+
 void ScoreDigest::Merge(const ScoreDigest& other) {
   Insert(other.points_);
   count_ += other.count_;
@@ -77,7 +89,7 @@ void ScoreDigest::Insert(std::span<const Point> points) {
     if (weight <= kGroupShare * above) {
       group = {
           std::lerp(group.score, points_[i].score, points_[i].weight / weight),
-          weight};
+          weight, group.onsets + points_[i].onsets};
     } else {
       above += group.weight;
       points_[++last] = points_[i];
@@ -101,21 +113,29 @@ std::vector<double> ScoreDigest::Ranks() const {
   return ranks;
 }
 
-// In an exponential tail, the gap below the point of rank r is about scale / r.
-// Each gap is held against the scale of the points just below it.
+// Each gap is held against the tail that the points below it would have if they
+// were all there is. In an exponential tail, the gap below the point of rank r
+// is about the tail's scale over r.
 void ScoreDigest::DropDetachedTop() {
+  constexpr double kMostRows = 0.15;
+  constexpr double kMostOnsets = 0.015;
   const std::vector<double> ranks = Ranks();
   size_t detached = 0;
-  for (size_t i = 0; i + 2 < points_.size() && ranks[i] <= ranks.back() / 20;
-       ++i) {
+  double onsets = 0;
+  for (size_t i = 0;
+       i + 2 < points_.size() && ranks[i] <= kMostRows * ranks.back(); ++i) {
+    onsets += points_[i].onsets;
+    if (onsets > std::max(3.0, kMostOnsets * ranks.back())) break;
+    const double above = ranks[i] + points_[i].weight / 2;
     const double below = points_[i + 1].score;
-    const size_t far = std::lower_bound(ranks.begin(), ranks.end() - 1,
-                                        3 * ranks[i + 1] + 10) -
-                       ranks.begin();
-    const double scale = std::max(
-        (below - points_[far].score) / std::log(ranks[far] / ranks[i + 1]),
-        below / 100);
-    if (points_[i].score - below > scale * (2 + 8 / (ranks[i] + 0.5)))
+    const size_t far =
+        std::lower_bound(ranks.begin(), ranks.end() - 1, 3 * above + 20) -
+        ranks.begin();
+    const double scale =
+        (below - points_[far].score) /
+        std::log((ranks[far] - above) / (ranks[i + 1] - above));
+    if (points_[i].score - below >
+        std::max(scale, below / 100) * (2 + 12 / above))
       detached = i + 1;
   }
   points_.erase(points_.begin(),

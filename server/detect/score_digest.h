@@ -20,6 +20,8 @@ class ScoreDigest {
   struct Point {
     double score = 0;
     double weight = 1;
+    // How many of its scores began an episode. AddInOrder counts them.
+    double onsets = 0;
   };
 
   // It takes this many scores to calibrate.
@@ -32,13 +34,17 @@ class ScoreDigest {
   uint64_t count() const { return count_; }
 
   void Add(std::span<const Point> points);
+  // Adds the score of a table's next row.
+  void AddInOrder(double score);
+
   void Merge(const ScoreDigest& other);
 
   // Multiplies every weight by `factor`.
   void Decay(double factor);
 
-  // Forgets the highest scores, up to a twentieth of them all, if a wide gap
-  // parts them from the rest.
+  // Forgets the highest scores if a wide gap parts them from the rest, and they
+  // look like faults: not too many rows, in few episodes. Odd rows that keep
+  // coming one by one are part of what is normal.
   void DropDetachedTop();
 
   // The scores as they were seen, up to where too few lie above to go by, and a
@@ -46,7 +52,7 @@ class ScoreDigest {
   // that the threshold rests on many scores and not on the top few.
   std::optional<Calibration> Fit(double rate) const;
 
-  int64_t bytes() const { return 16 * std::ssize(points_); }
+  int64_t bytes() const { return 24 * std::ssize(points_); }
   void Save(const StateWriter& writer) const;
   absl::Status Load(const StateReader& reader);
 
@@ -58,6 +64,9 @@ class ScoreDigest {
 
   std::vector<Point> points_;  // Highest first.
   uint64_t count_ = 0;
+  // For AddInOrder, and not saved.
+  double last_score_ = 0;
+  double typical_score_ = 0;
 };
 
 void SavePoints(std::span<const ScoreDigest::Point> points,

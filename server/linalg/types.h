@@ -29,6 +29,13 @@ constexpr double SmallestValue(Precision precision) {
   return 1 / LargestValue(precision);
 }
 
+// The share of the top energy below which a direction may be the rounding of
+// rows that have been rotated so many times. In float64, the solver's error is
+// larger.
+constexpr double RoundingEnergy(Precision precision, double rotations = 0) {
+  return precision == Precision::kFloat32 ? 1e-10 + 1e-14 * rotations : 0;
+}
+
 // A smaller sum of squares counts as zero: dividing by it could overflow.
 inline constexpr double kSmallestEnergy = 1e-280;
 

@@ -222,6 +222,8 @@ std::vector<Cause> RowAnalysis::Causes(std::span<const double> moved) const {
   std::stable_sort(
       causes.begin(), causes.end(),
       [](const Cause& a, const Cause& b) { return a.share > b.share; });
+  // Beside a vast error, the others are only its rounding.
+  while (causes.size() > 1 && causes.back().share < 1e-12) causes.pop_back();
   return causes;
 }
 

@@ -16,6 +16,8 @@ namespace {
 // every so many shrinks their products are measured afresh.
 constexpr uint64_t kShrinksBetweenChecks = 64;
 
+constexpr double kUnevenShare = 1e-4;
+
 Block AsBlock(const Directions& rows) {
   Block block(rows.precision(), rows.count(), rows.width());
   WithScalar(rows.precision(), [&]<typename T>(T) {
@@ -35,8 +37,14 @@ FrequentDirections::FrequentDirections(const SketchSpec& spec)
 void FrequentDirections::Update(const Block& block, const Metric& metric,
                                 ThreadPool& pool) {
   if (block.rows() == 0) return;
-  GramOptions options{.precision = spec_.precision};
-  if (metric.weights.empty() && ++shrinks_ % kShrinksBetweenChecks != 0) {
+  // Float32 products cannot tell weak directions apart beside a very strong
+  // one, such as raw rows' common offset.
+  const bool uneven = energies_.size() == 0 || energies_[energies_.size() / 2] <
+                                                   kUnevenShare * energies_[0];
+  GramOptions options{.precision =
+                          uneven ? Precision::kFloat64 : spec_.precision};
+  if (++shrinks_ % kShrinksBetweenChecks != 0 && metric.weights.empty() &&
+      options.precision == spec_.precision) {
     options.known = energies_.asDiagonal();
   }
   const Eigensystem system =
@@ -64,6 +72,7 @@ void FrequentDirections::Update(const Block& block, const Metric& metric,
     Combine(mix, kept_, block, {}, pool, grown);
     kept_ = std::move(grown);
   }
+  ++rotations_;
   glanced_.resize(0, 0);
 }
 
@@ -84,6 +93,7 @@ double FrequentDirections::Certificate(const Metric& metric) const {
 }
 
 void FrequentDirections::Decay(double factor) {
+  rotations_ *= factor;
   kept_.Scale(std::sqrt(factor));
   Fade(Entries(energies_), factor, kSmallestEnergy);
   Fade<double>(shrunk_, factor, kSmallestEnergy);
@@ -94,7 +104,8 @@ Summary FrequentDirections::Summarize(const Block& pending,
                                       const Metric& metric,
                                       ThreadPool& pool) const {
   const StackBasis basis(kept_, pending, metric,
-                         Gram(kept_, pending, metric, {}, pool), spec_.size);
+                         Gram(kept_, pending, metric, {}, pool), spec_.size,
+                         rotations_);
   return {basis.spectrum(), basis.Store(pool),
           Certificate(metric) + basis.next_energy()};
 }
@@ -106,8 +117,8 @@ Summary FrequentDirections::Glance(const Block& pending, const Metric& metric,
     const Index dense = kept_.count() + pending.dense.rows();
     glanced_ = gram.topLeftCorner(dense, dense);
   }
-  const auto basis = std::make_shared<StackBasis>(kept_, pending, metric,
-                                                  std::move(gram), spec_.size);
+  const auto basis = std::make_shared<StackBasis>(
+      kept_, pending, metric, std::move(gram), spec_.size, rotations_);
   return {basis->spectrum(), basis, Certificate(metric) + basis->next_energy()};
 }
 
@@ -132,6 +143,7 @@ Index FrequentDirections::bytes() const {
 void FrequentDirections::Save(const StateWriter& writer) const {
   kept_.Save(writer.Section("rows"));
   SaveMatrix(energies_, "energies", writer);
+  writer.WriteNumber("rotations", rotations_);
   writer.WriteInteger("shrinks", shrinks_);
   writer.WriteArray("shrunk", shrunk_);
 }
@@ -143,6 +155,7 @@ absl::Status FrequentDirections::Load(const StateReader& reader) {
   ASSIGN_OR_RETURN(const auto energies,
                    reader.ReadArray<double>("energies", kept_.count()));
   energies_ = AsVector(energies);
+  ASSIGN_OR_RETURN(rotations_, reader.ReadNumber("rotations"));
   ASSIGN_OR_RETURN(shrinks_, reader.ReadInteger("shrinks"));
   ASSIGN_OR_RETURN(shrunk_, reader.ReadUpTo<double>("shrunk", spec_.width));
   return absl::OkStatus();

@@ -55,6 +55,7 @@ class FrequentDirections final : public RowSpaceSketch {
   // The kept rows are orthogonal, so these are their whole Gram matrix.
   Vector energies_;
   uint64_t shrinks_ = 0;
+  double rotations_ = 0;  // The same, but fading as their rounding does.
   // A'A - B'B is at most the diagonal matrix of these, in the data's units.
   // There is one entry for all the columns if they have no scales.
   std::vector<double> shrunk_;

@@ -34,6 +34,16 @@ void ProjectSparse(const Block& block, ThreadPool& pool, Matrix& projected,
   });
 }
 
+// The projection of `block`, with only its dense rows filled in, by `project`.
+template <typename ProjectDense>
+Matrix WithDenseRows(const Block& block, Index size, ProjectDense project) {
+  Matrix projected = Matrix::Zero(size, block.rows());
+  if (block.dense.rows() > 0)
+    projected.leftCols(block.dense.rows()) =
+        WithScalar(block.precision(), project);
+  return projected;
+}
+
 class SignProjector final : public Projector {
  public:
   explicit SignProjector(const SketchSpec& spec)
@@ -42,12 +52,9 @@ class SignProjector final : public Projector {
   Index bytes() const override { return sizeof *this; }
 
   Matrix Project(const Block& block, ThreadPool& pool) const override {
-    Matrix projected = Matrix::Zero(spec_.size, block.rows());
-    if (block.dense.rows() > 0) {
-      projected.leftCols(block.dense.rows()) = WithScalar(
-          block.precision(),
-          [&]<typename T>(T) { return ProjectDense<T>(block.dense, pool); });
-    }
+    Matrix projected = WithDenseRows(block, spec_.size, [&]<typename T>(T) {
+      return ProjectDense<T>(block.dense, pool);
+    });
     ProjectSparse(
         block, pool, projected, [&](Index j, double value, double* out) {
           std::array<float, Hash::kBits> signs;  // NOLINT: WriteSigns fills it.
@@ -111,12 +118,9 @@ class SparseProjector final : public Projector {
   Index bytes() const override { return sizeof *this; }
 
   Matrix Project(const Block& block, ThreadPool& pool) const override {
-    Matrix projected = Matrix::Zero(spec_.size, block.rows());
-    if (block.dense.rows() > 0) {
-      projected.leftCols(block.dense.rows()) = WithScalar(
-          block.precision(),
-          [&]<typename T>(T) { return ProjectDense<T>(block.dense, pool); });
-    }
+    Matrix projected = WithDenseRows(block, spec_.size, [&]<typename T>(T) {
+      return ProjectDense<T>(block.dense, pool);
+    });
     ProjectSparse(block, pool, projected,
                   [&](Index j, double value, double* out) {
                     const Entry entry = EntryOf(j);

@@ -30,7 +30,8 @@ Summary RowProjection::Summarize(const Block& pending, const Metric& metric,
 }
 
 Summary RowProjection::SummaryOf(Matrix scatter, const Vector& gains) const {
-  const Eigensystem system = SolveSymmetric(std::move(scatter));
+  const Eigensystem system =
+      SolveSymmetric(std::move(scatter), RoundingEnergy(precision_));
   Directions directions(system.vectors.transpose() * gains.asDiagonal());
   return {.spectrum = system.UsableValues(),
           .basis = std::make_shared<StoredBasis>(std::move(directions),

@@ -22,7 +22,8 @@ class RowProjection : public Sketch {
  public:
   RowProjection(const SketchSpec& spec,
                 std::shared_ptr<const Projector> projector)
-      : formula_(spec.projected_distance),
+      : precision_(spec.precision),
+        formula_(spec.projected_distance),
         projector_(std::move(projector)),
         scatter_(Matrix::Zero(spec.size, spec.size)) {}
 
@@ -50,6 +51,7 @@ class RowProjection : public Sketch {
   Summary SummaryOf(Matrix scatter, const Vector& gains) const;
 
  private:
+  Precision precision_;
   DistanceFormula formula_;
   std::shared_ptr<const Projector> projector_;
   Matrix scatter_;

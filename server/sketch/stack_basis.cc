@@ -7,20 +7,13 @@
 #include "server/linalg/products.h"
 
 namespace sketchd::server {
-namespace {
-
-// Float32 rows gather rounding error as they are rotated. It stays well below
-// this share of the top energy over millions of rows.
-constexpr double kFloat32Noise = 1e-10;
-
-}  // namespace
 
 StackBasis::StackBasis(const Directions& kept, const Block& block,
-                       const Metric& metric, Matrix gram, Index most)
+                       const Metric& metric, Matrix gram, Index most,
+                       double rotations)
     : kept_(kept), block_(block), weights_(metric.weights) {
-  const bool narrow = kept.precision() == Precision::kFloat32;
-  const Eigensystem system =
-      SolveSymmetric(std::move(gram), narrow ? kFloat32Noise : 0);
+  const Eigensystem system = SolveSymmetric(
+      std::move(gram), RoundingEnergy(kept.precision(), rotations));
   // The mix divides by the singular values, and has to fit the precision.
   const double weakest = std::pow(SmallestValue(kept.precision()), 2);
   const Index size = std::min({most, kept.width(), system.usable,
@@ -46,7 +39,8 @@ const Directions* StackBasis::Orthonormal() const {
 
 Matrix StackBasis::Coordinates(const Block& rows, ThreadPool& /*pool*/) const {
   Matrix coordinates(size(), rows.rows());
-  for (Index i = 0; i < rows.rows(); ++i) {
+  // BLAS refuses a matrix with no rows.
+  for (Index i = 0; size() > 0 && i < rows.rows(); ++i) {
     Vector row = rows.Row(i);
     if (!weights_.empty()) row.array() *= AsVector(weights_).array();
     coordinates.col(i) = mix_ * Multiply(kept_, block_, row);

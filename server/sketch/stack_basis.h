@@ -17,9 +17,9 @@ namespace sketchd::server {
 class StackBasis final : public Basis {
  public:
   // Keeps up to `most` of the directions. `gram` is the stack's Gram matrix,
-  // computed in float64.
+  // computed in float64. `rotations` is for RoundingEnergy.
   StackBasis(const Directions& kept, const Block& block, const Metric& metric,
-             Matrix gram, Index most);
+             Matrix gram, Index most, double rotations = 0);
 
   const std::vector<double>& spectrum() const { return spectrum_; }
 

@@ -60,6 +60,23 @@ void AddWarnings(const ModelFacts& facts, const Diagnostics& found,
   }
 }
 
+void WarnOfMutedColumns(const Model& model, const RowSchema& schema,
+                        v1::ModelInfo& info) {
+  const std::vector<double>& weights = model.normalization().weight;
+  std::vector<std::string> muted;
+  for (size_t j = 0; j < weights.size(); ++j) {
+    if (weights[j] == 0)
+      muted.push_back(schema.names != nullptr ? schema.names->all()[j]
+                                              : absl::StrCat(j));
+  }
+  if (muted.empty()) return;
+  v1::ModelWarning& warning = *info.add_warnings();
+  warning.set_kind(v1::ModelWarning::KIND_COLUMNS_WARMING_UP);
+  warning.set_message(absl::StrCat(
+      "this model does not look at ", ListOfColumns(muted),
+      ": a column that most rows lack counts once it has had 30 values"));
+}
+
 v1::ModelInfo InfoOf(const Model& model, uint64_t version) {
   const ModelFacts& facts = model.facts();
   const Diagnostics found = Diagnose(facts);
@@ -107,6 +124,7 @@ PublishedModel::PublishedModel(std::shared_ptr<const Model> model,
       schema_(std::move(schema)),
       alerts_(alerts),
       info_(InfoOf(*model_, version)) {
+  WarnOfMutedColumns(*model_, schema_, info_);
   // The stream may have gained columns since the model was made.
   schema_.width = model_->facts().width;
   const std::vector<uint32_t>& counters = *schema_.counters;
@@ -141,11 +159,7 @@ absl::Status PublishedModel::Digest(const v1::Rows& rows, RowsDecoder& decoder,
                    decoder.DecodeToRead(rows, schema_));
   std::vector<Scores> scores(checked.batch.rows());
   model_->Score(checked.batch, scores, pool);
-  for (const Scores& found : scores) {
-    // One at a time, so that the cut into batches changes nothing.
-    const ScoreDigest::Point point{found.combined};
-    digest.Add({&point, 1});
-  }
+  for (const Scores& found : scores) digest.AddInOrder(found.combined);
   return absl::OkStatus();
 }
 

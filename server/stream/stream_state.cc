@@ -11,6 +11,8 @@
 namespace sketchd::server {
 namespace {
 
+absl::Status Abandoned() { return absl::AbortedError("the stream was closed"); }
+
 absl::Status NoOnlineScores(const LearnerOptions& options) {
   return absl::FailedPreconditionError(
       options.samples_columns()
@@ -131,7 +133,10 @@ absl::Status StreamState::Learn(const v1::IngestRequest& request,
   Adopt(admitted.config, admitted.schema, pool);
   admitted.rows.ToRates(schema_, rates_);
   if (config_.two_pass_only()) {
-    learner_->Learn(admitted.rows.batch, pool);
+    for (Index i = 0; i < admitted.rows.batch.rows(); ++i) {
+      if (abandon) return Abandoned();
+      learner_->Learn(admitted.rows.batch.Slice(i, 1), pool);
+    }
   } else {
     RETURN_IF_ERROR(JudgeAndLearn(
         admitted.rows, pool, abandon,
@@ -151,7 +156,7 @@ absl::Status StreamState::JudgeAndLearn(const CheckedRows& rows,
   const Index count = rows.batch.rows();
   std::vector<Verdict> verdicts(count);
   for (Index done = 0; done < count;) {
-    if (abandon) return absl::AbortedError("the stream was closed");
+    if (abandon) return Abandoned();
     done += online_->Step(rows.batch.Slice(done, count - done),
                           std::span(verdicts).subspan(done), pool);
   }

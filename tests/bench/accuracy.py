@@ -14,6 +14,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, svds
 from sklearn.datasets import load_svmlight_file
+from sklearn.preprocessing import StandardScaler
 
 from support.data import power_law, public_data, read_exact
 from support.oracle import Array, best_f1
@@ -96,11 +97,15 @@ def standardized(data: DataSet) -> DataSet:
     """The same set, with the exact scores of its standardized rows."""
     if data.path.suffix == ".npy":
         rows = np.load(data.path).astype(float)
-    else:
-        rows = load_svmlight_file(str(data.path), zero_based=False)[0].toarray()
-    rows -= rows.mean(axis=0)
-    rows /= np.where(rows.any(axis=0), rows.std(axis=0), 1)
-    return DataSet(data.name, data.path, data.rank, dense_exact(rows, data.rank))
+        rows = (rows - rows.mean(axis=0)) / rows.std(axis=0)
+        return DataSet(data.name, data.path, data.rank, dense_exact(rows, data.rank))
+    sparse = load_svmlight_file(str(data.path), zero_based=False)[0]
+    sparse = StandardScaler(with_mean=False).fit_transform(sparse)
+    mean = np.asarray(sparse.mean(axis=0))
+    ones = np.ones((sparse.shape[0], 1))
+    centered = aslinearoperator(sparse) - aslinearoperator(ones) @ aslinearoperator(mean)
+    energies = np.ravel(sparse.power(2).sum(axis=1) - 2 * sparse @ mean.T) + (mean**2).sum()
+    return DataSet(data.name, data.path, data.rank, exact_of(centered, energies, data.rank))
 
 
 def write_shards(data: DataSet, folder: Path) -> list[Path]:
@@ -116,7 +121,7 @@ def write_shards(data: DataSet, folder: Path) -> list[Path]:
 
 
 def compare_merge(data: DataSet, preprocess: str, folder: Path) -> None:
-    flags = ["--sketch", "fd", "--rank", data.rank, "--preprocess", preprocess]
+    flags = ["--sketch", "fd", "--rank", data.rank, "--preprocess", preprocess, "--two-pass-only"]
     with Server() as server:
         server.train("single", data.path, *flags)
         width = server.info("single")["config"]["width"]

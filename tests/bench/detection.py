@@ -22,14 +22,15 @@ def show_servers(servers: Path) -> None:
         show(f"AUPRC, {name}", [*figures, sum(figures) / len(figures)], ".3f")
     for label, part, whole, style in (("normal rows flagged", "false_alarms", "normal_rows", ".3%"),
                                       ("events caught", "caught", "events", ".0%")):
-        counts = np.array([[getattr(each, part), getattr(each, whole)] for each in tallies.values()])
+        counts = np.array([[getattr(one, part), getattr(one, whole)] for one in tallies.values()])
         show(label, [a / b for a, b in [*counts, counts.sum(axis=0)]], style)
 
     print(f"\n{'explanations':28}" + "".join(
         f"{name:>14}" for name in ("first hits", "all hit", "z first hits", "z all hit")))
     for name, tally in tallies.items():
         if tally.explanations:
-            show(f"{name}, {len(tally.explanations)} rows", list(np.mean(tally.explanations, 0)), ".1%")
+            show(f"{name}, {len(tally.explanations)} rows",
+                 list(np.mean(tally.explanations, axis=0)), ".1%")
 
 
 def show_false_alarms() -> None:
@@ -38,9 +39,9 @@ def show_false_alarms() -> None:
     for columns in 20, 2000:
         for tails in TAILS:
             tables = [stationary(30_000, columns, tails, seed) for seed in range(3)]
-            show(f"{columns} wide, {tails}",
-                 [share for rate in (0.01, 0.001) for share in
-                  np.mean([flagged_shares(table, 10_000, rate) for table in tables], axis=0)], ".2f")
+            shares = [np.mean([flagged_shares(table, 10_000, rate) for table in tables], axis=0)
+                      for rate in (0.01, 0.001)]
+            show(f"{columns} wide, {tails}", list(np.ravel(shares)), ".2f")
 
 
 def main() -> None:

@@ -65,6 +65,41 @@ def test_counters_are_recognised_with_a_notice(table):
         assert "counter" not in kept.stderr and Scores(kept.stdout)["anomaly"][400] == 0
 
 
+def test_what_is_and_is_not_a_counter(table):
+    random = np.random.default_rng(0)
+    steps = np.arange(600)
+    slow = np.cumsum(random.random(600) < 0.3)
+    slow[400:] -= slow[400]
+    dipping = np.cumsum(random.uniform(5, 9, 600))
+    dipping[100] = dipping[99] - 1
+    columns = {"slow": slow, "dipping": dipping, "replicas": 3 + (steps > 300), "ramp": steps / 3,
+               "wave": np.sin(steps / 50) + 2}
+    path = table(np.transpose(list(columns.values())), header=",".join(columns))
+    assert 'took columns "slow", "dipping" for counters' in sketchctl("scan", path).stderr
+    assert "too few rows" in sketchctl("scan", table(dipping[:10])).stderr
+
+
+@pytest.mark.parametrize("stray", [[20, 160, 20], [50, 100, 400], [0, 0, 300]])
+@pytest.mark.parametrize("along", ["even", "noisy", "sorted"])
+def test_points_along_a_line_are_not_counters(table, along, stray):
+    random = np.random.default_rng(2)
+    places = np.sort(random.uniform(1, 100, 100)) if along == "sorted" else np.arange(1.0, 101)
+    points = np.outer(places, [1, 2, 3]) + (along == "noisy") * random.normal(0, 0.05, (100, 3))
+    scores = scan(table(np.insert(points, 50, stray, axis=0), header="x,y,z"), "--rank", 1)
+    assert np.argmax(scores["distance"]) == 50
+
+
+@pytest.mark.parametrize("mode", [[], ["--online"]])
+def test_a_first_error_and_a_lasting_fault_are_flagged(table, mode):
+    rows = np.random.default_rng(1).normal(50, 2, (5000, 6))
+    rows[:, 5] = 0
+    rows[3000:3100, 2] += 100
+    rows[4500, 5] = 1
+    flagged = scan(table(rows), *mode)["anomaly"] == 1
+    assert flagged[3000:3020 if mode else 3100].all()  # Online, the model adapts.
+    assert flagged[4500] and flagged.sum() <= 101 + 15
+
+
 def test_files_with_other_columns_are_matched_with_a_notice(server, table):
     rows = faulty()
     server.train("s", table(rows[:, :3], "first.csv", header="a,b,c"))

@@ -227,7 +227,11 @@ def test_export_import_and_merge_across_servers(server, table, tmp_path):
         other.ctl("import", "top", saved)
         assert other.ctl("score", "top", top).stdout == server.ctl("score", "top", top).stdout
         other.train("bottom", bottom, "--rank", 2)
-        assert "was not created" in server.ctl("merge", "all", "top", "top", status=1).stderr
+        for target in "top", "all":
+            other.ctl("merge", target, "bottom", "bottom", status=1)
+        assert [(each["name"], each["rows"]) for each in
+                json.loads(other.ctl("list", "--json").stdout)] == [("bottom", 80), ("top", 40)]
+        server.ctl("create", "all")
         server.ctl("merge", "all", "bottom", "--from", other.address, "--file", saved)
     server.ctl("freeze", "all")
     both = np.vstack([ROWS[:40], 3 * ROWS[40:] + 5])

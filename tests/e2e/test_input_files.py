@@ -34,11 +34,16 @@ def npy(array):
     return out.getvalue()
 
 
+def clock(time):
+    return time[11:19]
+
+
 def numbered(some_lines, heading):
     return [f"{i - 1 if i else heading},{line}" for i, line in enumerate(some_lines)]
 
 
 PLAIN = text(lines())
+SAR = ["08:59:00", *NAMES]
 BARE = dict(time=None, header=None)
 SPELLINGS = {
     "no header": (text(lines(**BARE)), ""),
@@ -59,6 +64,15 @@ SPELLINGS = {
     "grouped": (text(lines(number='"{:,.2f}"'.format)), ""),
     "german": (text(["Serverdaten März", ""] + lines(";", german)), "skipped 1 line above"),
     "trailing delimiter": (text(line + "," for line in lines()), ""),
+    "sar": (text(["Linux 6.1 (a)  03/14/25", "", *lines("  ", time=clock, header=SAR)[:9],
+                  "09:08:30  LINUX RESTART", "  ".join(["09:09:00", *NAMES]),
+                  *lines("  ", time=clock, header=SAR)[9:]]), "skipped 2 lines of comments"),
+    "vmstat": (text(["procs ---use---", *lines(" ", time=None, header=NAMES)[:9], "procs ---use---",
+                     " ".join(NAMES), *lines(" ", time=None, header=NAMES)[9:]]),
+               "skipped 2 lines of comments"),
+    "r": (text([" ".join(f'"{name}"' for name in NAMES)] +
+               [f'"{i}" {line}' for i, line in enumerate(lines(" ", **BARE), 1)]), "row numbers"),
+    "pandas numbered columns": (text(lines(header=["", "200", "404", "500", "503"])), ""),
     "blank rows": (text(["", *lines()[:9], "", ",,,,", *lines()[9:], ",,,,", ""]), ""),
     "preamble": (text(['"Monitor 1.0"', '"Host:","a",,,', '"system","use",,"service",'] + lines()),
                  "skipped 3 lines above"),
@@ -132,12 +146,30 @@ def test_libsvm_spellings(save, tmp_path):
 
 def test_gaps_are_missing_values(save):
     gappy, filled = lines(), lines()
-    for i, gap in enumerate(["", '" "', "null", "NaN", "N/A", "-", "#N/A"], start=1):
+    for i, gap in enumerate(["", '" "', "null", "NaN", "N/A", "-", "#N/A", "#DIV/0!"], start=1):
         gappy[i], filled[i] = (f"{gappy[i].rsplit(',', 1)[0]},{cell}" for cell in (gap, "nan"))
     done = sketchctl("scan", save(text(gappy)))
-    assert "7 values are missing" in done.stderr
+    assert "8 values are missing" in done.stderr
     assert done.stdout == sketchctl("scan", save(text(filled))).stdout
     assert np.isfinite(Scores(done.stdout)["distance"]).all()
+
+
+def test_a_row_of_nothing_but_gaps_keeps_its_place(save):
+    rows = lines(time=None, header=NAMES)
+    spelt = scan(save(text([rows[0], "nan,nan,nan,nan", *rows[1:9], "nan,nan,nan,nan", *rows[9:]])))
+    assert scan(save(text([rows[0], ",,,", *rows[1:9], ",,,", *rows[9:], ",,,"]))).rows == spelt.rows
+
+
+def test_names_win_over_units_and_groups(server, save):
+    for i, above in enumerate([[lines()[0], "s,%,MB,1/s,ms"], ["a,load,load,net,net", lines()[0]]]):
+        server.train(f"s{i}", save(text(above + lines()[1:])))
+        assert server.info(f"s{i}")["column_names"] == NAMES
+
+
+def test_times_that_suggest_a_misreading_get_a_notice(save):
+    header, *rows = lines()
+    for changed, notice in (rows[::-1], "newest row comes first"), (sorted(rows * 2), "share their"):
+        assert notice in sketchctl("scan", save(text([header, *changed]))).stderr
 
 
 def test_ignore_leaves_columns_out(save, expected):
@@ -160,11 +192,14 @@ def test_a_files_text_stays_text(save):
     ("a,b,c\n", "no rows of numbers"),
     ("a,b,c\n1,2,3\n4,5\n6,7,8\n", "line 3 has 2 cells, expected 3"),
     ("1,2\n3,4,5\n6,7,8\n9,1,2\n", "line 1 has 2 cells, expected 3"),
+    ("1,2\n3\n1,1\n", "line 2 has 1 cell, expected 2"),
     ("1,2,3\n4,x,6\n7,8,9\n", 'line 2, column "1": "x" is not a number'),
     ("1,x,3\n4,5,6\n7,8,9\n", 'line 1, column "1": "x" is not a number'),
-    ("time,a\n09:00,#DIV/0!\n09:01,1\n09:02,2\n", 'line 2, column "a": "#DIV/0!" is not'),
+    ("time,a\n09:00,oops\n09:01,1\n09:02,2\n", 'line 2, column "a": "oops" is not'),
     ("a,b,c\n1,2,3,4\n5,6,7,8\n", "header on line 1 has 3 names, but the rows have 4 cells"),
     ("a;b\n1,234;5\n2,345;6\n", '"1,234" on line 2 can be read in two ways'),
+    ("a;b\n1.028;5\n987;6\n", '"1.028" on line 2 can be read in two ways'),
+    ("# t;a;b\n1;2;3\n2;5;1\n# t;c;d\n1;7;7\n2;6;9\n", "line 4 begins a table with other columns"),
     ("a;b\n1,5;5\n2.5;6\n", "say which is the decimal mark"),
     ('a,b\n1,"2\n3,4\n', "quote on line 2 is never closed"),
     ("1,2\n3,1e999\n", "row 1, column 1 is infinite"),

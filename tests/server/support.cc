@@ -12,6 +12,13 @@
 #include "proto/status_macros.h"
 #include "server/linalg/blas.h"
 
+// BLAS reports a bad argument through this, and by default only prints it.
+extern "C" int xerbla_(const char* routine, int* argument, int length) {
+  ADD_FAILURE() << "BLAS refused argument " << *argument << " of "
+                << std::string(routine, length);
+  return 0;
+}
+
 namespace sketchd::server {
 namespace {
 

@@ -84,6 +84,20 @@ TEST(Alerts, RowsThatNeverChangeRaiseNone) {
   }
 }
 
+TEST(Alerts, RowsThatNeverChangeLeaveEverySketchWithNoDirections) {
+  Matrix rows = Matrix::Constant(60, 3, 5);
+  rows(50, 1) = NAN;
+  rows(59, 2) = 9;
+  for (const char* sketch : {"FREQUENT_DIRECTIONS", "EXACT", "ROW_SAMPLE",
+                             "COLUMN_PROJECTION", "ROW_PROJECTION"}) {
+    const ScoreColumns scores =
+        TestStream(absl::StrCat("refresh_rows: 1 sketch: SKETCH_KIND_", sketch))
+            .PushAndScore(rows);
+    EXPECT_EQ(scores.leverage.tail(50).maxCoeff(), 0) << sketch;
+    EXPECT_EQ(Flags(scores.anomaly), 1) << sketch;
+  }
+}
+
 TEST(Alerts, AFlickerAfterStillnessIsMildAndAMinimumDeviationSilencesMore) {
   Matrix rows = Vector::Ones(502) * Eigen::RowVector3d(5, 10, 2);
   const auto last_with = [&](double value, const std::string& config) {

@@ -7,10 +7,7 @@ namespace sketchd::server {
 namespace {
 
 void AddEach(const Vector& scores, ScoreDigest& digest) {
-  for (const double score : scores) {
-    const ScoreDigest::Point point{score};
-    digest.Add({&point, 1});
-  }
+  for (const double score : scores) digest.AddInOrder(score);
 }
 
 // The length of a Gaussian pair exceeds s with probability exp(-s^2 / 2).
@@ -22,7 +19,7 @@ double RayleighTail(double score) { return std::exp(-score * score / 2); }
 TEST(ScoreDigestTest, GivesTruePValuesFromAFewHundredPoints) {
   ScoreDigest digest;
   AddEach(RayleighScores(200'000, 1), digest);
-  EXPECT_LE(digest.bytes(), 16 * 257);
+  EXPECT_LE(digest.bytes(), 24 * 257);
   const Calibration calibration = *digest.Fit(0.001);
   for (const double score : {0.5, 1.0, 2.0, 3.0, 3.7}) {
     EXPECT_NEAR(calibration.PValue(score) / RayleighTail(score), 1, 0.15)
@@ -49,6 +46,30 @@ TEST(ScoreDigestTest, AClusterOfFaultsIsNotTakenForTheTail) {
   EXPECT_NEAR(digest.Fit(0.001)->Threshold(0.001), 3.72, 0.4);
 }
 
+// A thirtieth of the rows, at random, are far above the rest.
+Vector ScoresWithRareEvents(Index count) {
+  const Vector events = (Gaussian(count, 1, 6).array() > 1.83).cast<double>();
+  return RayleighScores(count, 7) + 20 * events;
+}
+
+TEST(ScoreDigestTest, RareEventsThatKeepComingAreNormal) {
+  ScoreDigest digest;
+  AddEach(ScoresWithRareEvents(5000), digest);
+  digest.DropDetachedTop();
+  EXPECT_GT(digest.Fit(0.001)->Threshold(0.001), 21);
+}
+
+TEST(RunningCalibrationTest, RareEventsThatKeepComingSoonBecomeNormal) {
+  RunningCalibration calibration(0.001, 2500);
+  int flagged = 0;
+  for (const double score : ScoresWithRareEvents(10'000)) {
+    flagged +=
+        calibration.current() && score >= calibration.threshold() ? 1 : 0;
+    calibration.Record(score);
+  }
+  EXPECT_LE(flagged, 30);
+}
+
 TEST(RunningCalibrationTest, HoldsItsRateInBoundedMemory) {
   for (const double rate : {0.2, 0.01, 0.001, 0.0001}) {
     RunningCalibration calibration(rate, 2500);
@@ -59,7 +80,7 @@ TEST(RunningCalibrationTest, HoldsItsRateInBoundedMemory) {
       calibration.Record(score);
     }
     EXPECT_NEAR(expected_flags / 200'000 / rate, 1, 0.35) << rate;
-    EXPECT_LT(calibration.bytes(), 10'000);
+    EXPECT_LE(calibration.bytes(), 2 * 24 * 257);
   }
 }
 

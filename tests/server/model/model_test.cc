@@ -159,6 +159,23 @@ TEST(Rank, IsReducedToWhatTheDataHas) {
   }
 }
 
+TEST(Rank, TakesNoRoundingOfAFloat32ProjectionForADirection) {
+  for (uint64_t seed = 0; seed < 5; ++seed) {
+    EXPECT_EQ(InfoAfter(LowRank(300, 1100, {30, 20}, 0, seed).array() + 5,
+                        "sketch: SKETCH_KIND_ROW_PROJECTION rank: 5 "
+                        "sketch_size: 12 preprocess: PREPROCESS_CENTER")
+                  .rank(),
+              2);
+  }
+}
+
+TEST(Diagnostics, NameTheColumnsThatDoNotCountYet) {
+  Matrix rows = LowRank(300, 4, {5}, 0.1, 1);
+  rows.col(2).tail(275).setConstant(NAN);
+  EXPECT_THAT(InfoAfter(rows, "rank: 1").warnings(0).message(),
+              testing::HasSubstr("does not look at column \"2\""));
+}
+
 TEST(Rank, LeftOpenStopsWhereTheNoiseBegins) {
   for (const Index width : {30, 600}) {
     EXPECT_EQ(InfoAfter(LowRank(500, width, {20, 12, 9, 7}, 0.5, 9),

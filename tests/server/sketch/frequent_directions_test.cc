@@ -129,6 +129,19 @@ TEST(FrequentDirections, Float32CopesWithHugeAndTinyUnits) {
   }
 }
 
+TEST(FrequentDirections, Float32SeesPastALargeCommonOffset) {
+  const Matrix rows =
+      LowRank(200, 1100, {33, 30, 27, 3, 3, 3, 3}, 0, 5).array() + 1e4;
+  TestStream stream(
+      Fd("rank: 4 sketch_size: 20 precision: PRECISION_FLOAT32 preprocess: "
+         "PREPROCESS_NONE"));
+  stream.Push(rows);
+  const ScoreColumns exact = ExactPca(rows, v1::PREPROCESS_NONE).Score(rows, 4);
+  const ScoreColumns scores = stream.TwoPass(rows);
+  EXPECT_LT(Discrepancy(scores.leverage, exact.leverage), 1e-3);
+  EXPECT_LT(Discrepancy(scores.distance, exact.distance), 1e-2);
+}
+
 TEST(FrequentDirections, ThreadsChangeNoResult) {
   const Matrix rows = LowRank(150, 3000, {5, 3, 2}, 0.1, 4);
   v1::IngestRequest request;
