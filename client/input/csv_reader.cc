@@ -178,6 +178,11 @@ absl::StatusOr<bool> CsvReader::NextRow() {
       ++skipped_;
       continue;
     }
+    if (IsSummary()) {
+      options_.notice(absl::StrCat("skipped line ", record_.number,
+                                   ", which sums up the table"));
+      continue;
+    }
     while (cells_.size() > expected && cells_.back().empty()) cells_.pop_back();
     if (cells_.size() + 1 == expected &&
         layout_.columns.back().role == ColumnRole::kIgnored)
@@ -187,9 +192,7 @@ absl::StatusOr<bool> CsvReader::NextRow() {
           "line ", record_.number, " has ", Counted(cells_.size(), "cell"),
           ", expected ", Grouped(expected)));
     }
-    if (!IsSummary()) return true;
-    options_.notice(absl::StrCat("skipped line ", record_.number,
-                                 ", which sums up the table"));
+    return true;
   }
   if (skipped_ > 0) {
     options_.notice(
@@ -231,8 +234,10 @@ bool CsvReader::IsSummary() const {
       "total", "totals", "grand total", "sum",    "average",
       "avg",   "mean",   "summe",       "gesamt", "mittelwert"};
   if (!has_time_) return false;
-  std::string label = Joined(ColumnRole::kTime);
-  if (label.empty()) label = Joined(ColumnRole::kText);
+  const bool whole = cells_.size() == layout_.columns.size();
+  std::string label =
+      whole ? Joined(ColumnRole::kTime) : std::string(cells_[0]);
+  if (label.empty() && whole) label = Joined(ColumnRole::kText);
   if (label.ends_with(':')) label.pop_back();
   absl::AsciiStrToLower(&label);
   return std::find(kWords.begin(), kWords.end(), label) != kWords.end();

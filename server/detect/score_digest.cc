@@ -17,6 +17,9 @@ constexpr size_t kPointsBeforeGrouping = 256;
 // The tail is fitted to the top this many scores, or a quarter if that is
 // fewer.
 constexpr double kTailWeight = 30;
+
+// The spread of a Gaussian tail, and how fast a tail grows heavy beyond that.
+constexpr double kLightSpread = 0.15;
 constexpr double kPowerLawShare = 0.4;
 
 // If hardly any score was above this, the rows have as good as never varied,
@@ -164,13 +167,15 @@ std::optional<Calibration> ScoreDigest::Fit(double rate) const {
       std::max(least, TailScale(std::span(points_).first(start),
                                 fitted.scores.back(), ranks[start]));
   // The tail is made heavier the fewer scores its scale rests on. So it is if
-  // that scale is large beside the scores, which deep in a tail means a power
-  // law.
+  // that scale is large beside the tail's distance from the median, which deep
+  // in a tail means a power law.
   const double depth = std::max(0.0, 1 - 4 * fitted.p_values.back());
+  const double reach = fitted.scores.back() - fitted.Threshold(0.5);
   const double spread =
-      still ? 0 : std::min(fitted.tail_scale / fitted.scores.back(), 1.0);
+      still ? 0 : fitted.tail_scale / std::max(reach, fitted.tail_scale);
   fitted.tail_shape =
-      1 / (1 / (ranks[start] + 10) + kPowerLawShare * depth * spread);
+      1 / (1 / (ranks[start] + 10) +
+           kPowerLawShare * depth * std::max(0.0, spread - kLightSpread));
   return fitted;
 }
 

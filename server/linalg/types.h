@@ -33,7 +33,7 @@ constexpr double SmallestValue(Precision precision) {
 // rows that have been rotated so many times. In float64, the solver's error is
 // larger.
 constexpr double RoundingEnergy(Precision precision, double rotations = 0) {
-  return precision == Precision::kFloat32 ? 1e-10 + 1e-14 * rotations : 0;
+  return precision == Precision::kFloat32 ? 1e-10 + 4e-14 * rotations : 0;
 }
 
 // A smaller sum of squares counts as zero: dividing by it could overflow.

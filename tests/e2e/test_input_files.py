@@ -66,7 +66,7 @@ SPELLINGS = {
     "trailing delimiter": (text(line + "," for line in lines()), ""),
     "sar": (text(["Linux 6.1 (a)  03/14/25", "", *lines("  ", time=clock, header=SAR)[:9],
                   "09:08:30  LINUX RESTART", "  ".join(["09:09:00", *NAMES]),
-                  *lines("  ", time=clock, header=SAR)[9:]]), "skipped 2 lines of comments"),
+                  *lines("  ", time=clock, header=SAR)[9:], "Average:  1  2  3"]), "sums up"),
     "vmstat": (text(["procs ---use---", *lines(" ", time=None, header=NAMES)[:9], "procs ---use---",
                      " ".join(NAMES), *lines(" ", time=None, header=NAMES)[9:]]),
                "skipped 2 lines of comments"),

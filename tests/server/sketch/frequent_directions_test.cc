@@ -103,7 +103,7 @@ TEST(FrequentDirections, Float32DoesNotDriftOverTwoMillionRows) {
          "PREPROCESS_CENTER"));
   const v1::Rows batch = Encode(rows);
   for (int i = 0; i < 1000; ++i) ASSERT_OK(stream.TryPush(batch));
-  EXPECT_EQ(stream.Freeze()->info().spectrum_size(), 5);
+  EXPECT_THAT(stream.Freeze()->info().spectrum(), testing::SizeIs(5));
   const ScoreColumns exact =
       ExactPca(rows, v1::PREPROCESS_CENTER).Score(rows, 4);
   const ScoreColumns scores = stream.TwoPass(rows);
