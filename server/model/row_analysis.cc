@@ -12,8 +12,11 @@ namespace {
 
 constexpr Index kMostCauses = 5;
 
-// A column beyond the first is named only if it is this many deviations off.
-constexpr double kNotableDeviations = 3;
+// A column beyond the first is named only if it is further off than any of so
+// many healthy ones is likely to be.
+double NotableDeviations(Index columns) {
+  return std::max(3.0, std::sqrt(2 * std::log(columns)) + 0.7);
+}
 
 Vector Gather(const Vector& values, const std::vector<Index>& positions) {
   Vector gathered(positions.size());
@@ -185,7 +188,8 @@ Vector RowAnalysis::Excesses(Positions& suspects) const {
         excess.cwiseAbs()
             .cwiseQuotient(covariance.diagonal().cwiseSqrt())
             .minCoeff(&mildest);
-    if (suspects.size() == 1 || !(deviations < kNotableDeviations))
+    if (suspects.size() == 1 ||
+        !(deviations < NotableDeviations(values_.size())))
       return excess;
     suspects.erase(suspects.begin() + mildest);
   }
@@ -198,7 +202,9 @@ std::vector<Cause> RowAnalysis::Causes(std::span<const double> moved) const {
   Vector excess = Excesses(suspects);
   const double length = values_.dot(pulls_);
   double explained = excess.dot(Gather(pulls_, suspects));
-  if (within_ > 2 * explained && within_ > length / 4) {
+  const double far_within =
+      std::min(length / 4, 16 + 4 * static_cast<double>(damping_.size()));
+  if (within_ > 2 * explained && within_ > far_within) {
     // The columns have gone far, but in step, so each vouches for the others.
     // Only their means show what is wrong.
     suspects = all_suspects;

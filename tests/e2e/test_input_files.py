@@ -157,7 +157,8 @@ def test_gaps_are_missing_values(save):
 def test_a_row_of_nothing_but_gaps_keeps_its_place(save):
     rows = lines(time=None, header=NAMES)
     spelt = scan(save(text([rows[0], "nan,nan,nan,nan", *rows[1:9], "nan,nan,nan,nan", *rows[9:]])))
-    assert scan(save(text([rows[0], ",,,", *rows[1:9], ",,,", *rows[9:], ",,,"]))).rows == spelt.rows
+    empty = scan(save(text([rows[0], ",,,", *rows[1:9], ",,,", *rows[9:], ",,,"])))
+    assert empty.rows == spelt.rows
 
 
 def test_names_win_over_units_and_groups(server, save):
@@ -168,7 +169,7 @@ def test_names_win_over_units_and_groups(server, save):
 
 def test_times_that_suggest_a_misreading_get_a_notice(save):
     header, *rows = lines()
-    for changed, notice in (rows[::-1], "newest row comes first"), (sorted(rows * 2), "share their"):
+    for changed, notice in (rows[::-1], "newest row"), (sorted(rows * 2), "share their"):
         assert notice in sketchctl("scan", save(text([header, *changed]))).stderr
 
 

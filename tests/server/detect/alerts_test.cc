@@ -192,6 +192,15 @@ TEST(Explanations, NameEveryFaultyColumnAndNoOther) {
               0.995, 0.005);
 }
 
+TEST(Explanations, HoldColumnsThatAllRoseTogetherAgainstTheirMeans) {
+  Matrix rows = Gaussian(1001, 1, 1) * Matrix::Ones(1, 600) +
+                0.3 * Gaussian(1001, 600, 2);
+  rows.row(1000) = (0.3 * Gaussian(1, 600, 3)).array() + 12;
+  const v1::RowScore score = TestStream("").Judge(Encode(rows))[1000];
+  ASSERT_EQ(score.top_columns_size(), 5);
+  EXPECT_NEAR(score.top_columns(0).expected(), 0, 0.2);
+}
+
 TEST(Alerts, GapsRaiseNoneAndHideNoFault) {
   for (const Index gaps : {1, 6}) {
     TestStream stream("");
