@@ -1,3 +1,5 @@
+#include <algorithm>
+
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/strip.h"
@@ -70,6 +72,17 @@ absl::Status ScanOnline(const Client& client, const std::string& name,
       DescribeMethod("Online", DescribeShape(stream), stream));
 }
 
+// A large table is calibrated on a sample: enough rows to hold a few false
+// alarms, and as many more as take next to no time.
+double CalibrationShare(const v1::Stream& stream, bool sparse) {
+  constexpr double kFalseAlarms = 4;
+  constexpr double kCheapValues = 2e7;
+  const double rows =
+      std::max(kFalseAlarms / stream.config().false_alarm_rate(),
+               kCheapValues / stream.config().width());
+  return sparse ? 1 : rows / static_cast<double>(stream.rows());
+}
+
 absl::Status ScanTwoPass(const Client& client, const std::string& name,
                          const v1::StreamConfig& config, RowJob& job) {
   if (config.sketch() == v1::SKETCH_KIND_COLUMN_SAMPLE ||
@@ -84,7 +97,9 @@ absl::Status ScanTwoPass(const Client& client, const std::string& name,
       absl::StrCat(DescribeShape(stream), "; ", DescribeRank(model));
   Say(shape);
   SayWarnings(model);
-  if (const absl::Status calibrated = job.Calibrate(0).status();
+  ASSIGN_OR_RETURN(const bool sparse, job.feed().IsSparse());
+  if (const absl::Status calibrated =
+          job.Calibrate(0, CalibrationShare(stream, sparse)).status();
       !calibrated.ok()) {
     if (!absl::IsFailedPrecondition(calibrated)) return calibrated;
     Note(absl::StrCat(

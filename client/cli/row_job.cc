@@ -77,8 +77,9 @@ ScoreSink RowJob::StartOutput() {
   return feed_.SinkFor(*output_);
 }
 
-absl::Status RowJob::Send(const std::string& label, RowWriter& writer) {
-  absl::Status status = feed_.Send(label, writer);
+absl::Status RowJob::Send(const std::string& label, RowWriter& writer,
+                          double share) {
+  absl::Status status = feed_.Send(label, writer, share);
   rows_ = writer.acknowledged_rows();
   if (const uint64_t missing = writer.missing_values();
       missing > 0 && status.ok()) {
@@ -108,10 +109,11 @@ absl::Status RowJob::Learn(bool with_scores) {
                   name_, {.on_score = with_scores ? StartOutput() : nullptr}));
 }
 
-absl::StatusOr<v1::ModelInfo> RowJob::Calibrate(uint64_t version) {
+absl::StatusOr<v1::ModelInfo> RowJob::Calibrate(uint64_t version,
+                                                double share) {
   v1::ModelInfo model;
-  RETURN_IF_ERROR(
-      Send("calibrating", *client_.OpenCalibrate(name_, model, version)));
+  RETURN_IF_ERROR(Send("calibrating",
+                       *client_.OpenCalibrate(name_, model, version), share));
   return model;
 }
 

@@ -30,7 +30,8 @@ class RowJob {
   absl::Status Survey();
   absl::Status Check(bool with_scores);
   absl::Status Learn(bool with_scores);
-  absl::StatusOr<v1::ModelInfo> Calibrate(uint64_t version);
+  // `share` is as in TableFeed::Send.
+  absl::StatusOr<v1::ModelInfo> Calibrate(uint64_t version, double share = 1);
   absl::Status Score(Against against);
 
   // Writes the report on the scores so far, if one was asked for.
@@ -45,7 +46,8 @@ class RowJob {
         feed_(std::move(feed)) {}
 
   ScoreSink StartOutput();
-  absl::Status Send(const std::string& label, RowWriter& writer);
+  absl::Status Send(const std::string& label, RowWriter& writer,
+                    double share = 1);
 
   const Client& client_;
   const Arguments& arguments_;

@@ -78,8 +78,9 @@ ScoreSink TableFeed::SinkFor(ScoreOutput& output) {
   };
 }
 
-absl::Status TableFeed::Send(const std::string& label, RowWriter& writer) {
-  absl::Status status = SendBatches(label, writer);
+absl::Status TableFeed::Send(const std::string& label, RowWriter& writer,
+                             double share) {
+  absl::Status status = SendBatches(label, writer, share);
   RETURN_IF_ERROR(CheckInterrupt());
   // A fault among the rows already sent came first in the file.
   if (absl::Status ended = status.ok() ? writer.Close() : writer.Flush();
@@ -100,19 +101,24 @@ absl::StatusOr<std::unique_ptr<input::TableReader>> TableFeed::StartPass() {
   return search;
 }
 
-absl::Status TableFeed::SendBatches(const std::string& label,
-                                    RowWriter& writer) {
+absl::Status TableFeed::SendBatches(const std::string& label, RowWriter& writer,
+                                    double share) {
   Progress progress(label);
   const auto opened = StartPass();
   RETURN_IF_ERROR(InFile(opened.status()));
   input::TableReader& reader = **opened;
   input::TableBatch batch;
+  uint64_t sent = 0;
   for (uint64_t rows = 0;; rows += batch.rows) {
     RETURN_IF_ERROR(CheckInterrupt());
     RETURN_IF_ERROR(InFile(reader.Next(batch)));
     if (batch.rows == 0)
       return rows > 0 ? absl::OkStatus()
                       : InFile(absl::InvalidArgumentError("it has no rows"));
+    if (counters_->empty() &&
+        static_cast<double>(sent) > share * static_cast<double>(rows))
+      continue;
+    sent += batch.rows;
     if (rows == 0) NoteTimes(batch, !counters_->empty(), options_);
     for (size_t i = 0; output_ != nullptr && i < batch.times.size(); ++i) {
       times_.push_back(
@@ -132,7 +138,7 @@ absl::Status TableFeed::SendBatches(const std::string& label,
     // The bar follows the server, which may be well behind the file.
     const uint64_t done = writer.acknowledged_rows();
     progress.Update(done, reader.progress() * static_cast<double>(done) /
-                              static_cast<double>(rows + batch.rows));
+                              static_cast<double>(sent));
   }
 }
 

@@ -36,7 +36,11 @@ class TableFeed {
 
   // Makes one pass over the file, and closes the writer. If it fails, the rows
   // that the writer reports as acknowledged are all that were sent.
-  absl::Status Send(const std::string& label, RowWriter& writer);
+  //
+  // With a `share` below 1 it sends only that share of the batches, evenly
+  // spaced, unless there are counters, which need every row.
+  absl::Status Send(const std::string& label, RowWriter& writer,
+                    double share = 1);
 
  private:
   struct RowTime {
@@ -51,7 +55,8 @@ class TableFeed {
         plan_(std::move(plan)) {}
 
   absl::StatusOr<std::unique_ptr<input::TableReader>> StartPass();
-  absl::Status SendBatches(const std::string& label, RowWriter& writer);
+  absl::Status SendBatches(const std::string& label, RowWriter& writer,
+                           double share);
   absl::Status InFile(const absl::Status& status) const;
 
   std::unique_ptr<input::InputFile> file_;

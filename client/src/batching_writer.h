@@ -95,7 +95,14 @@ class BatchingWriter final : public RowWriter {
   }
 
   absl::Status SendBatch(size_t rows) {
-    const uint64_t window = std::max<uint64_t>(options_.batches_in_flight, 1);
+    // What is in flight may sit in the server's memory, so large batches go few
+    // at a time. Two keep it busy.
+    const uint64_t fit = options_.batches_in_flight * options_.batch_bytes /
+                         (request_.ByteSizeLong() + 1);
+    const uint64_t window =
+        std::max<uint64_t>(std::min<uint64_t>(options_.batches_in_flight,
+                                              std::max<uint64_t>(fit, 2)),
+                           1);
     if (sent_batches_ >= window)
       RETURN_IF_ERROR(exchange_.AwaitResponses(sent_batches_ - window + 1));
     ++sent_batches_;

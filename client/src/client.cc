@@ -29,12 +29,12 @@ absl::StatusOr<Response> Ask(const Connection& connection,
                                                           const Request&,
                                                           Response*),
                              const Request& request) {
+  Stub stub(connection.ChannelForCall());
   grpc::ClientContext context;
   context.set_deadline(std::chrono::system_clock::now() +
                        connection.options().timeout);
   if constexpr (requires { request.name(); })
     Connection::Route(request.name(), context);
-  Stub stub(connection.channel());
   Response response;
   RETURN_IF_ERROR(
       connection.Explain((stub.*method)(&context, request, &response)));

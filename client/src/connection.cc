@@ -10,15 +10,31 @@
 namespace sketchd {
 
 Connection::Connection(const std::string& address, const ClientOptions& options)
-    : options_(options), server_(absl::StrCat("the server at ", address)) {
+    : options_(options),
+      reconnects_soon_(true),
+      server_(absl::StrCat("the server at ", address)) {
   grpc::ChannelArguments arguments;
   arguments.SetMaxReceiveMessageSize(256 << 20);  // Column names can be many.
+  arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, 100);
   for (const char* loopback : {"127.", "localhost:", "[::1]:"}) {
     if (address.starts_with(loopback))
       arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
   }
   channel_ = grpc::CreateCustomChannel(
       address, grpc::InsecureChannelCredentials(), arguments);
+}
+
+// gRPC 1.51 now and then takes a good connection for a failed one, because it
+// reads errno too late. A call would fail at once, though the next attempt
+// works.
+const std::shared_ptr<grpc::Channel>& Connection::ChannelForCall() const {
+  constexpr std::chrono::milliseconds kTwoMoreAttempts(500);
+  if (reconnects_soon_ &&
+      channel_->GetState(/*try_to_connect=*/true) != GRPC_CHANNEL_READY) {
+    channel_->WaitForConnected(std::chrono::system_clock::now() +
+                               std::min(kTwoMoreAttempts, options_.timeout));
+  }
+  return channel_;
 }
 
 void Connection::Route(const std::string& stream,

@@ -20,7 +20,10 @@ class Connection {
              const ClientOptions& options)
       : channel_(std::move(channel)), options_(options) {}
 
-  const std::shared_ptr<grpc::Channel>& channel() const { return channel_; }
+  // The channel for a call that is about to begin. If it is not connected, this
+  // first gives it a moment to be.
+  const std::shared_ptr<grpc::Channel>& ChannelForCall() const;
+
   const ClientOptions& options() const { return options_; }
 
   // Adds the header by which a proxy routes the call.
@@ -32,6 +35,7 @@ class Connection {
  private:
   std::shared_ptr<grpc::Channel> channel_;
   ClientOptions options_;
+  bool reconnects_soon_ = false;
   std::string server_ = "the server";
 };
 

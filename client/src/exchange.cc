@@ -16,7 +16,8 @@ Exchange::Exchange(std::shared_ptr<const Connection> connection,
       response_(response),
       on_response_(std::move(on_response)) {
   Connection::Route(stream, context_);
-  call_ = grpc::TemplatedGenericStub<Message, Message>(connection_->channel())
+  call_ = grpc::TemplatedGenericStub<Message, Message>(
+              connection_->ChannelForCall())
               .PrepareCall(&context_,
                            absl::StrCat("/sketchd.v1.SketchService/", method),
                            &queue_);

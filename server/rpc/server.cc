@@ -103,11 +103,6 @@ absl::Status GrpcServer::Listen(const ServerOptions& options) {
   }
   // Two servers sharing a port would each hold half of every stream.
   builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
-  // Left to itself, gRPC widens its window until it buffers all that a fast
-  // client sends. This is enough to have the next batch ready.
-  builder.AddChannelArgument(GRPC_ARG_HTTP2_BDP_PROBE, 0);
-  builder.AddChannelArgument(GRPC_ARG_HTTP2_STREAM_LOOKAHEAD_BYTES, 2 << 20);
-  builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_FRAME_SIZE, 1 << 20);
   builder.SetMaxReceiveMessageSize(kMaxRequestBytes);
   builder.RegisterService(&service_);
   queue_ = builder.AddCompletionQueue();

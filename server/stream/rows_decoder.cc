@@ -114,12 +114,16 @@ absl::Status CheckSize(const v1::Rows& rows, const RowBatch& batch,
   return absl::OkStatus();
 }
 
-absl::Status CheckValues(const v1::Rows& rows, const RowBatch& batch,
-                         Precision precision, const ColumnNames* names) {
+// Returns whether any value is missing.
+absl::StatusOr<bool> CheckValues(const v1::Rows& rows, const RowBatch& batch,
+                                 Precision precision,
+                                 const ColumnNames* names) {
   const double limit = LargestValue(precision);
+  bool any_missing = false;
   for (Index i = 0; i < batch.rows(); ++i) {
     RETURN_IF_ERROR(batch.VisitRow(i, [&](const auto& row) {
       if (CountUnusual(row.values, limit) == 0) return absl::OkStatus();
+      any_missing = true;
       for (Index at = 0; at < row.size(); ++at) {
         if (!(std::abs(row.values[at]) > limit)) continue;
         const Index column = row.column(at);
@@ -133,7 +137,7 @@ absl::Status CheckValues(const v1::Rows& rows, const RowBatch& batch,
       return absl::OkStatus();
     }));
   }
-  return absl::OkStatus();
+  return any_missing;
 }
 
 }  // namespace
@@ -160,10 +164,12 @@ absl::StatusOr<CheckedRows> RowsDecoder::Decode(const v1::Rows& rows,
   }
   ASSIGN_OR_RETURN(const RowBatch batch, ViewOf(rows, width));
   RETURN_IF_ERROR(CheckSize(rows, batch, schema));
-  RETURN_IF_ERROR(CheckValues(rows, batch, schema.precision,
-                              names != nullptr ? names : schema.names.get()));
+  ASSIGN_OR_RETURN(const bool any_missing,
+                   CheckValues(rows, batch, schema.precision,
+                               names != nullptr ? names : schema.names.get()));
   checked.batch = columns_.Arrange(batch, checked.storage);
   checked.unix_nanos = SpanOf(rows.unix_nanos());
+  if (!any_missing && checked.storage.values.empty()) return checked;
   for (Index i = 0; i < batch.rows(); ++i) {
     const Index missing = checked.batch.VisitRow(i, [&](const auto& row) {
       return CountUnusual(row.values, LargestValue(schema.precision));

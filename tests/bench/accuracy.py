@@ -89,7 +89,7 @@ def draw(results: list[tuple[DataSet, dict[str, Array]]], path: Path) -> None:
             axes.grid(alpha=0.3)
     for name, axes in zip(SCORES, grid[:, 0]):
         axes.set_ylabel(f"F1 of {name}")
-    grid[1, 0].legend(loc="lower right", fontsize="small")
+    grid[0, -1].legend(loc="lower right", fontsize="small")
     figure.savefig(path, dpi=100)
 
 

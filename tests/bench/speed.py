@@ -5,6 +5,7 @@ both scores for every row. sketchctl starts two processes, reads the file twice,
 sends it over gRPC and prints CSV.
 """
 
+import os
 import statistics
 import tempfile
 import time
@@ -15,6 +16,7 @@ import numpy as np
 from scipy.sparse.linalg import svds
 from sklearn.decomposition import IncrementalPCA
 from sklearn.utils.extmath import randomized_svd
+from threadpoolctl import threadpool_limits
 
 from support.data import power_law
 from support.oracle import Array, best_f1
@@ -30,8 +32,9 @@ def scores_from(rows: Array, singular: Array, directions: Array) -> ScorePair:
     return (squares / singular**2).sum(axis=1), (rows * rows).sum(axis=1) - squares.sum(axis=1)
 
 
-def incremental_pca(rows: Array, batch_size: int) -> ScorePair:
-    fitted = IncrementalPCA(RANK, batch_size=batch_size).fit(rows)
+def incremental_pca(rows: Array, batch_size: int, threads: int) -> ScorePair:
+    with threadpool_limits(threads):
+        fitted = IncrementalPCA(RANK, batch_size=batch_size).fit(rows)
     return scores_from(rows - fitted.mean_.astype(np.float32), fitted.singular_values_,
                        fitted.components_.astype(np.float32))
 
@@ -47,12 +50,13 @@ def seconds(job: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def best_batch_size(rows: Array) -> int:
-    times = {size: seconds(lambda: incremental_pca(rows[:4000], size))
-             for size in (20, 40, 80, 160, 320, 640)}
-    print("IncrementalPCA, rows a second by batch size:",
-          ", ".join(f"{size}: {4000 / taken:.0f}" for size, taken in times.items()))
-    return min(times, key=lambda size: times[size])
+def best_settings(rows: Array) -> tuple[int, int]:
+    """IncrementalPCA's fastest batch size and thread count: small SVDs may prefer one."""
+    times = {(size, threads): seconds(lambda: incremental_pca(rows[:1920], size, threads))
+             for threads in (1, len(os.sched_getaffinity(0))) for size in (20, 40, 80, 160, 320)}
+    print("IncrementalPCA, rows a second by (batch size, threads):",
+          ", ".join(f"{settings}: {1920 / taken:.0f}" for settings, taken in times.items()))
+    return min(times, key=lambda settings: times[settings])
 
 
 def main() -> None:
@@ -61,7 +65,7 @@ def main() -> None:
     centered = rows - rows.mean(axis=0, dtype=float)
     exact = scores_from(centered, *svds(centered, RANK)[1:])
     del centered
-    batch_size = best_batch_size(rows)
+    settings = best_settings(rows)
 
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "rows.npy"
@@ -74,7 +78,7 @@ def main() -> None:
 
         jobs: dict[str, Callable[[], ScorePair]] = {
             "sketchctl scan, size 40": ours,
-            f"IncrementalPCA, batch {batch_size}": lambda: incremental_pca(rows, batch_size),
+            f"IncrementalPCA {settings}": lambda: incremental_pca(rows, *settings),
             "randomized_svd": lambda: randomized(rows)}
         results = {name: job() for name, job in jobs.items()}
         rounds = [[seconds(job) for job in jobs.values()] for _ in range(REPEATS)]

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from support.data import power_law, write_wide_libsvm, write_wide_npy
+from support.false_alarms import stationary
 from support.oracle import best_f1, exact_scores
-from support.programs import Server
+from support.programs import Server, scan
 
 pytestmark = pytest.mark.usefixtures("unsanitized")
 
@@ -68,3 +69,10 @@ def test_eight_merged_shards_are_as_good_as_one_stream(server, table, preprocess
     single, merged = (server.scores("score", name, path) for name in ("single", "merged"))
     for score, exact in zip(("leverage", "distance"), exact_scores(rows, rows, 10, preprocess)):
         assert best_f1(merged[score], exact) >= max(best_f1(single[score], exact) - 0.02, 0.95)
+
+
+def test_a_large_scan_is_calibrated_on_a_sample_from_all_of_it(table):
+    rows = stationary(12_000, 5000, "gaussian", seed=3)
+    rows[6000:] *= 1.05
+    scores = scan(table(rows, "rows.npy"), "--false-alarm-rate", 0.01)
+    assert 0.005 < scores["anomaly"].mean() < 0.02

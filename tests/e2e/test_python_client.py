@@ -12,9 +12,15 @@ from support.oracle import exact_scores
 from support.programs import BIN, Server
 
 
+def connect(server):
+    channel = grpc.insecure_channel(server.address, [("grpc.enable_http_proxy", 0)])
+    grpc.channel_ready_future(channel).result(timeout=30)
+    return channel
+
+
 @pytest.fixture
 def channel(server):
-    with grpc.insecure_channel(server.address, [("grpc.enable_http_proxy", 0)]) as opened:
+    with connect(server) as opened:
         yield opened
 
 
@@ -159,7 +165,7 @@ def test_idle_calls_hold_no_threads_and_do_not_delay_sigterm(api, stub, server):
 
 
 def test_frozen_scores_do_not_wait_for_ingest(api):
-    with Server("--threads", "1") as server, grpc.insecure_channel(server.address) as channel:
+    with Server("--threads", "1") as server, connect(server) as channel:
         stub = api.SketchServiceStub(channel)
         rows = low_rank(1000, 500, 3, noise=0.1)
         create(api, stub, rank=2, sketch="SKETCH_KIND_EXACT", refresh_rows=1)

@@ -35,7 +35,7 @@ struct ClientOptions {
   size_t batch_bytes = 1 << 20;
   size_t batch_rows = 4096;
   // How many batches may await their acknowledgement.
-  size_t batches_in_flight = 8;
+  size_t batches_in_flight = 4;
 };
 
 // Which rows a score is measured against.
