@@ -55,6 +55,7 @@ CLI::Option* AddAmount(CLI::App& app, const std::string& flag,
                        const std::string& help) {
   const auto parse = [=](const std::string& text) {
     double amount = 0;
+    if (text == "0" && flag == "--min-deviation") return;
     if (!absl::SimpleAtod(text, &amount) || !(amount > 0) ||
         std::isinf(amount)) {
       throw CLI::ValidationError(flag, "expected a number above 0");

@@ -94,7 +94,7 @@ std::string PValueText(double p_value) {
   // Further out, the digits would claim more than any calibration knows.
   return p_value < 1e-9
              ? "< 1e-9"
-             : absl::StrFormat(p_value < 0.01 ? "%.1g" : "%.2g", p_value);
+             : absl::StrFormat("%.*g", p_value < 0.01 ? 1 : 2, p_value);
 }
 
 std::string NameOf(const v1::TopColumn& column) {

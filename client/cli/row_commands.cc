@@ -98,7 +98,7 @@ absl::Status ScanTwoPass(const Client& client, const std::string& name,
   Say(shape);
   SayWarnings(model);
   ASSIGN_OR_RETURN(const bool sparse, job.feed().IsSparse());
-  if (const absl::Status calibrated =
+  if (absl::Status calibrated =
           job.Calibrate(0, CalibrationShare(stream, sparse)).status();
       !calibrated.ok()) {
     if (!absl::IsFailedPrecondition(calibrated)) return calibrated;

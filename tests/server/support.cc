@@ -13,8 +13,8 @@
 #include "server/linalg/blas.h"
 
 // BLAS reports a bad argument through this, and by default only prints it.
-extern "C" int xerbla_(const char* routine, int* argument, int length) {
-  ADD_FAILURE() << "BLAS refused argument " << *argument << " of "
+extern "C" int xerbla_(const char* routine, int* info, int length) {
+  ADD_FAILURE() << "BLAS refused argument " << *info << " of "
                 << std::string(routine, length);
   return 0;
 }
