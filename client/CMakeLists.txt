@@ -1,5 +1,6 @@
 add_library(sketchd_client STATIC
-  src/client.cc src/connection.cc src/exchange.cc src/local_model.cc src/rows.cc)
+  src/client.cc src/connection.cc src/exchange.cc src/ingest_exchange.cc
+  src/local_model.cc src/rows.cc)
 add_library(sketchd::client ALIAS sketchd_client)
 target_include_directories(sketchd_client PUBLIC include)
 target_compile_features(sketchd_client PUBLIC cxx_std_20)
@@ -34,7 +35,8 @@ endforeach()
 file(CONFIGURE OUTPUT assets/report_assets.h CONTENT "@assets@" @ONLY)
 
 add_executable(sketchctl
-  cli/arguments.cc cli/column_plan.cc cli/console.cc cli/csv_output.cc cli/descriptions.cc
+  cli/arguments.cc cli/backup_commands.cc cli/client_options.cc cli/column_plan.cc
+  cli/console.cc cli/csv_output.cc cli/descriptions.cc
   cli/findings.cc cli/interrupt.cc cli/json.cc cli/main.cc cli/private_server.cc
   cli/report.cc cli/row_commands.cc cli/row_job.cc cli/spelling.cc cli/stream_commands.cc
   cli/summary_output.cc cli/table_feed.cc cli/text_table.cc cli/transfer_commands.cc

@@ -5,7 +5,7 @@ find_program(GRPC_CPP_PLUGIN grpc_cpp_plugin REQUIRED)
 
 set(generated ${CMAKE_CURRENT_BINARY_DIR}/sketchd/v1)
 set(outputs ${generated}/service.grpc.pb.cc ${generated}/service.grpc.pb.h)
-foreach(name rows model stream service state)
+foreach(name rows model stream service state storage)
   list(APPEND protos ${CMAKE_CURRENT_SOURCE_DIR}/sketchd/v1/${name}.proto)
   list(APPEND outputs ${generated}/${name}.pb.cc ${generated}/${name}.pb.h)
 endforeach()

@@ -9,18 +9,19 @@
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 
-#define RETURN_IF_ERROR(expression)                             \
-  do {                                                          \
-    if (absl::Status failure_ = (expression); !failure_.ok()) { \
-      return failure_;                                          \
-    }                                                           \
-  } while (false)
+#define RETURN_IF_ERROR(expression) \
+  SKETCHD_CHECK(SKETCHD_JOIN(failure_, __COUNTER__), expression)
 
 // Declares or assigns `target` from an absl::StatusOr, or returns its error.
 #define ASSIGN_OR_RETURN(target, expression) \
-  SKETCHD_ASSIGN(SKETCHD_JOIN(result_, __LINE__), target, expression)
+  SKETCHD_ASSIGN(SKETCHD_JOIN(result_, __COUNTER__), target, expression)
 
 // NOLINTBEGIN(bugprone-macro-parentheses): `target` may be a declaration.
+#define SKETCHD_CHECK(failure, expression)                                  \
+  do {                                                                      \
+    if (absl::Status failure = (expression); !failure.ok()) return failure; \
+  } while (false)
+
 #define SKETCHD_ASSIGN(result, target, expression) \
   auto result = (expression);                      \
   if (!result.ok()) return result.status();        \

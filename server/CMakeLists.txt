@@ -1,6 +1,8 @@
 find_package(Eigen3 3.4 REQUIRED NO_MODULE)
 find_package(spdlog REQUIRED)
 find_package(CLI11 REQUIRED)
+find_package(OpenSSL REQUIRED)
+find_package(SQLite3 REQUIRED)
 find_package(ZLIB REQUIRED)
 pkg_check_modules(BLAS REQUIRED IMPORTED_TARGET GLOBAL openblas lapacke)
 find_library(GRPC_REFLECTION grpc++_reflection REQUIRED)
@@ -8,9 +10,10 @@ find_library(GRPC_REFLECTION grpc++_reflection REQUIRED)
 # One library per folder. Each may use only those above it in this file.
 
 add_library(sketchd_base STATIC
-  base/cpu_quota.cc base/state.cc base/strand.cc base/thread_pool.cc)
+  base/machine.cc base/memory_budget.cc base/receipt.cc base/state.cc base/strand.cc
+  base/thread_pool.cc)
 target_link_libraries(sketchd_base PUBLIC absl::status absl::statusor absl::strings
-                                          Threads::Threads)
+                                          absl::str_format Threads::Threads)
 
 add_library(sketchd_linalg STATIC
   linalg/blas.cc linalg/block.cc linalg/directions.cc linalg/eigensolver.cc
@@ -38,20 +41,25 @@ add_library(sketchd_detect STATIC
   detect/running_calibration.cc detect/score_digest.cc detect/survey.cc detect/verdict.cc)
 target_link_libraries(sketchd_detect PUBLIC sketchd_model)
 
-add_library(sketchd_store STATIC store/export_format.cc)
-target_link_libraries(sketchd_store PUBLIC sketchd_base sketchd_proto absl::str_format
-                                    PRIVATE ZLIB::ZLIB)
+add_library(sketchd_store STATIC
+  store/data_folder.cc store/database.cc store/export_format.cc store/parsed_size.cc
+  store/store.cc store/tables.cc)
+target_link_libraries(sketchd_store PUBLIC sketchd_base sketchd_proto spdlog::spdlog
+                                    PRIVATE SQLite::SQLite3 ZLIB::ZLIB)
 
 add_library(sketchd_stream STATIC
   stream/column_map.cc stream/column_names.cc stream/config.cc stream/incident_log.cc
-  stream/producers.cc stream/published_model.cc stream/registry.cc stream/rows_decoder.cc
-  stream/stream.cc stream/stream_state.cc stream/stream_state_saving.cc
-  stream/subscription.cc)
-target_link_libraries(sketchd_stream PUBLIC sketchd_detect sketchd_store spdlog::spdlog)
+  stream/journal.cc stream/producers.cc stream/published_model.cc stream/registry.cc
+  stream/rows_decoder.cc stream/score_history.cc stream/stream.cc stream/stream_state.cc
+  stream/stream_state_saving.cc stream/subscription.cc)
+target_link_libraries(sketchd_stream PUBLIC sketchd_detect sketchd_store)
+
+add_library(sketchd_access STATIC access/address.cc access/gate.cc access/secrets.cc)
+target_link_libraries(sketchd_access PUBLIC sketchd_base PRIVATE OpenSSL::Crypto spdlog::spdlog)
 
 add_library(sketchd_rpc STATIC rpc/call.cc rpc/handlers.cc rpc/server.cc)
-target_link_libraries(sketchd_rpc PUBLIC sketchd_stream PRIVATE ${GRPC_REFLECTION})
+target_link_libraries(sketchd_rpc PUBLIC sketchd_access sketchd_stream PRIVATE ${GRPC_REFLECTION})
 
-add_executable(sketchd main.cc)
+add_executable(sketchd flags.cc main.cc)
 target_link_libraries(sketchd PRIVATE sketchd_rpc CLI11::CLI11)
 target_compile_definitions(sketchd PRIVATE SKETCHD_VERSION="${PROJECT_VERSION}")

@@ -1,74 +1,36 @@
-// sketchd: the server's flags, wiring and signals.
+// sketchd: the server's wiring and signals.
 
-#include <pthread.h>
+#include <poll.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <array>
+#include <chrono>
 #include <csignal>
 #include <cstdio>
 #include <cstdlib>
 #include <exception>
+#include <random>
 #include <string>
 #include <tuple>
 
-#include "CLI/CLI.hpp"
-#include "absl/strings/numbers.h"
 #include "grpc/support/log.h"
 #include "proto/allocator.h"
-#include "server/base/cpu_quota.h"
+#include "proto/status_macros.h"
+#include "proto/text.h"
+#include "server/flags.h"
 #include "server/linalg/blas.h"
 #include "server/rpc/server.h"
+#include "server/stream/registry.h"
 #include "spdlog/sinks/stdout_color_sinks.h"
 #include "spdlog/spdlog.h"
 
 namespace sketchd::server {
 namespace {
 
-struct Flags {
-  ServerOptions server{.listen = "127.0.0.1:7433", .threads = UsableCpus()};
-  std::string http = "off";
-  std::string data_dir;
-  std::string log_level = "info";
-};
-
-std::string CheckAddress(const std::string& address) {
-  const size_t colon = address.rfind(':');
-  uint32_t port = 0;
-  const bool valid = colon != std::string::npos && colon > 0 &&
-                     absl::SimpleAtoi(address.substr(colon + 1), &port) &&
-                     port <= 65535;
-  return valid ? "" : "expected HOST:PORT, such as 127.0.0.1:7433";
-}
-
-void DefineFlags(CLI::App& app, Flags& flags) {
-  app.set_version_flag("--version", "sketchd " SKETCHD_VERSION);
-  app.add_option("--listen", flags.server.listen,
-                 "Where to serve gRPC; by default " + flags.server.listen +
-                     ". Port 0 picks a free one")
-      ->type_name("HOST:PORT")
-      ->check(CheckAddress);
-  app.add_option("--threads", flags.server.threads,
-                 "Threads for learning, and as many for scoring; by default, "
-                 "the CPUs allowed")
-      ->check(CLI::Range(1, 1024).description(""))
-      ->type_name("N");
-  app.add_option("--log-level", flags.log_level,
-                 "How much to log to standard error; by default info")
-      ->check(CLI::IsMember({"debug", "info", "warn", "error"}).description(""))
-      ->type_name("debug|info|warn|error");
-  app.add_option("--http", flags.http, "Reserved: this version serves no HTTP")
-      ->type_name("HOST:PORT|off")
-      ->check([](const std::string& value) {
-        return value == "off" ? "" : CheckAddress(value);
-      });
-  app.add_option("--data-dir", flags.data_dir,
-                 "Reserved: this version keeps streams in memory only")
-      ->type_name("DIR");
-  // How sketchctl starts its private server.
-  app.add_option("--connection-fd", flags.server.connection_fd)
-
-      ->group("");
-}
+// Well within the 30 s that Kubernetes gives a pod to stop.
+constexpr std::chrono::seconds kTimeForLastCheckpoints(8);
 
 void SetUpLogging(const std::string& level) {
   spdlog::set_default_logger(spdlog::stderr_color_mt("sketchd"));
@@ -82,73 +44,119 @@ void SetUpLogging(const std::string& level) {
 
 // A signal may land on any thread, OpenBLAS's included, and those start before
 // main could block it. So the handler only writes to a pipe.
-class StopSignal {
+class Signals {
  public:
-  StopSignal() {
+  Signals() {
     if (pipe(ends_.data()) != 0) std::abort();
-    for (const int number : {SIGTERM, SIGINT}) {
+    for (const int number : {SIGTERM, SIGINT, SIGHUP}) {
       std::signal(number, [](int received) {
         const auto byte = static_cast<char>(received);
         std::ignore = write(ends_[1], &byte, 1);
       });
     }
+    // The call that would raise one of these fails instead.
+    for (const int number : {SIGPIPE, SIGXFSZ}) std::signal(number, SIG_IGN);
   }
 
-  static int Wait() {
+  // The next signal, or 0 if none comes within a second.
+  static int Next() {
+    pollfd readable{.fd = ends_[0], .events = POLLIN};
     char byte = 0;
-    while (read(ends_[0], &byte, 1) != 1) {
-    }
-    return byte;
+    return poll(&readable, 1, 1000) == 1 && read(ends_[0], &byte, 1) == 1 ? byte
+                                                                          : 0;
   }
 
  private:
   static inline std::array<int, 2> ends_;
 };
 
-int Serve(Flags flags) {
-  KeepBatchBuffers();
-  SetUpLogging(flags.log_level);
-  const StopSignal stop_signal;
-  std::signal(SIGPIPE, SIG_IGN);
-  const std::string kernels = ConfigureBlas();
-  if (flags.server.connection_fd >= 0) flags.server.listen.clear();
-  if (flags.http != "off")
-    spdlog::warn("--http has no effect: this version serves no HTTP");
-  if (!flags.data_dir.empty()) {
-    spdlog::warn(
-        "--data-dir has no effect: streams live in memory, and are lost at "
-        "exit unless exported");
-  }
+// Each connection takes a descriptor, and the usual soft limit is 1,024.
+void AllowManyConnections() {
+  rlimit files{};
+  if (getrlimit(RLIMIT_NOFILE, &files) != 0) return;
+  files.rlim_cur = std::min<rlim_t>(files.rlim_max, 1 << 20);
+  setrlimit(RLIMIT_NOFILE, &files);
+}
 
-  auto server = Server::Start(flags.server);
-  if (!server.ok()) {
-    spdlog::error("{}", std::string(server.status().message()));
-    return 1;
+uint64_t Entropy() {
+  std::random_device device;
+  return std::uniform_int_distribution<uint64_t>()(device);
+}
+
+void FollowSecretsUntilStopped(Secrets& secrets) {
+  absl::Status reported;
+  int signal = 0;
+  while ((signal = Signals::Next()) != SIGTERM && signal != SIGINT) {
+    const absl::Status status = secrets.Reload();
+    if (!status.ok() && (status != reported || signal == SIGHUP))
+      spdlog::error("{}; the last good version stays in force",
+                    std::string(status.message()));
+    reported = status;
   }
-  spdlog::info("sketchd {} listening on {} ({} threads, {} kernels)",
-               SKETCHD_VERSION, (*server)->address(), flags.server.threads,
-               kernels);
-  spdlog::info("stopping on {}",
-               StopSignal::Wait() == SIGINT ? "SIGINT" : "SIGTERM");
-  server->reset();
-  spdlog::info("stopped");
-  return 0;
+  spdlog::info("stopping on {}", signal == SIGINT ? "SIGINT" : "SIGTERM");
+}
+
+absl::Status Serve(const Flags& flags) {
+  const std::string kernels = ConfigureBlas();
+  Secrets secrets(flags.secrets);
+  RETURN_IF_ERROR(secrets.Reload());
+  MemoryBudget memory(flags.memory_budget);
+  std::unique_ptr<Store> store;
+  const auto start = std::chrono::steady_clock::now();
+  if (!flags.data_dir.empty()) {
+    ASSIGN_OR_RETURN(store, Store::Open(flags.data_dir));
+  }
+  ThreadPool learners(flags.threads);
+  ThreadPool readers(flags.threads);
+  Registry registry({learners, memory, store.get(), flags.max_streams},
+                    Entropy());
+  RETURN_IF_ERROR(registry.Recover());
+  spdlog::info(
+      "loaded {} from {} in {:.1f} s", Counted(registry.All().size(), "stream"),
+      Quoted(flags.data_dir),
+      std::chrono::duration<double>(std::chrono::steady_clock::now() - start)
+          .count());
+
+  RpcOptions rpc_options{
+      .connection_fd = flags.connection_fd,
+      .network_threads = std::clamp(flags.threads / 2, 2, 16),
+      .max_calls = flags.max_calls,
+      .idle_limit = std::chrono::seconds(flags.idle_seconds)};
+  if (flags.connection_fd < 0) rpc_options.listen = flags.listen;
+  ASSIGN_OR_RETURN(
+      const auto rpc,
+      RpcServer::Start(rpc_options, {registry, readers, memory}, secrets));
+  if (!flags.secrets.tokens.empty() && !flags.secrets.encrypts() &&
+      !flags.listen.IsLoopback())
+    spdlog::warn(
+        "tokens cross the network in the clear; add --tls-cert and --tls-key");
+  spdlog::info(
+      "sketchd {} listening on {} ({} threads, {} kernels, memory budget {})",
+      SKETCHD_VERSION, rpc->address().ToString(), flags.threads, kernels,
+      ByteSize(static_cast<double>(memory.total())));
+
+  FollowSecretsUntilStopped(secrets);
+  rpc->StopServing();
+  registry.Stop(kTimeForLastCheckpoints);
+  return absl::OkStatus();
 }
 
 }  // namespace
 }  // namespace sketchd::server
 
 int main(int argc, char** argv) try {
-  CLI::App app("Finds anomalies in streams of high-dimensional metrics.",
-               "sketchd");
-  sketchd::server::Flags flags;
-  sketchd::server::DefineFlags(app, flags);
-  try {
-    app.parse(argc, argv);
-  } catch (const CLI::ParseError& error) {
-    return app.exit(error) == 0 ? 0 : 2;
-  }
-  return sketchd::server::Serve(flags);
+  namespace server = sketchd::server;
+  server::Flags flags;
+  if (const auto exit_status = server::ParseFlags(argc, argv, flags))
+    return *exit_status;
+  sketchd::KeepBatchBuffers();
+  server::SetUpLogging(flags.log_level);
+  server::AllowManyConnections();
+  const server::Signals signals;
+  const absl::Status status = server::Serve(flags);
+  status.ok() ? spdlog::info("stopped")
+              : spdlog::error("{}", std::string(status.message()));
+  return status.ok() ? 0 : 1;
 } catch (const std::exception& error) {
   std::fprintf(stderr, "sketchd: %s\n", error.what());
   return 1;

@@ -19,20 +19,34 @@ sketchd_test(sketch_test LIBRARIES sketchd_test_support SOURCES
   server/sketch/every_sketch_test.cc server/sketch/frequent_directions_test.cc
   server/sketch/guarantees_test.cc server/sketch/random_projectors_test.cc)
 sketchd_test(stream_test LIBRARIES sketchd_test_support SOURCES
-  server/base/cpu_quota_test.cc server/detect/alerts_test.cc
+  server/base/machine_test.cc server/detect/alerts_test.cc
   server/detect/calibration_test.cc server/detect/online_scorer_test.cc
   server/detect/preprocessing_test.cc server/model/model_test.cc
   server/store/export_format_test.cc server/stream/columns_test.cc
   server/stream/refusals_test.cc)
+sketchd_test(store_test LIBRARIES sketchd_test_support SOURCES server/store/damage_test.cc)
 sketchd_test(concurrency_test LIBRARIES sketchd_test_support SOURCES server/concurrency_test.cc)
 sketchd_test(client_test LIBRARIES sketchd::client Eigen3::Eigen SOURCES client/client_test.cc)
 target_compile_definitions(client_test PRIVATE SKETCHD_BINARY="$<TARGET_FILE:sketchd>")
 add_dependencies(client_test sketchd)
 
+add_executable(soak_load bench/soak_load.cc)
+target_link_libraries(soak_load PRIVATE sketchd::client)
+
+add_subdirectory(fuzz)
+
+# It is loaded ahead of any sanitizer's runtime, so it cannot use one.
+add_library(faulty_disk MODULE e2e/faulty_disk.cc)
+set_target_properties(faulty_disk PROPERTIES COMPILE_OPTIONS "-Wall;-Wextra" LINK_OPTIONS ""
+                      LIBRARY_OUTPUT_DIRECTORY ${CMAKE_RUNTIME_OUTPUT_DIRECTORY})
+
 # Debian's Python modules are for Debian's interpreter.
-foreach(name alerts cli input_files large_inputs public_data python_client)
+foreach(name access alerts cli crashes durability input_files large_inputs limits
+             public_data python_client)
   add_test(NAME e2e_${name} COMMAND /usr/bin/python3 -B -m pytest e2e/test_${name}.py
            WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
   set_tests_properties(e2e_${name} PROPERTIES TIMEOUT 900 ENVIRONMENT
     "SKETCHD_BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY};SKETCHD_SANITIZE=${SKETCHD_SANITIZE}")
 endforeach()
+
+add_custom_target(benchmarks DEPENDS sketchd sketchctl faulty_disk soak_load)

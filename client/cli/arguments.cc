@@ -55,7 +55,8 @@ CLI::Option* AddAmount(CLI::App& app, const std::string& flag,
                        const std::string& help) {
   const auto parse = [=](const std::string& text) {
     double amount = 0;
-    if (text == "0" && flag == "--min-deviation") return;
+    if (text == "0" && (flag == "--min-deviation" || flag == "--retry-for"))
+      return set(0);
     if (!absl::SimpleAtod(text, &amount) || !(amount > 0) ||
         std::isinf(amount)) {
       throw CLI::ValidationError(flag, "expected a number above 0");
@@ -223,6 +224,10 @@ CLI::Option* AddVersion(CLI::App& app, Arguments& arguments) {
       "The frozen model; by default the newest");
 }
 
+void AddPrefix(CLI::App& app, Arguments& arguments, const char* help) {
+  app.add_option("--prefix", arguments.name_prefix, help)->type_name("TEXT");
+}
+
 void AddRowCommands(CLI::App& app, Arguments& arguments) {
   CLI::App& scan = AddCommand(
       app, "scan",
@@ -231,11 +236,15 @@ void AddRowCommands(CLI::App& app, Arguments& arguments) {
   AddCounterFlag(scan, arguments);
   scan.add_flag("--online", arguments.online,
                 "Score each row against the rows before it, in one pass");
+  AddPrefix(scan, arguments,
+            "Begins the name of its stream, for a token that has a prefix");
   AddModelFlags(scan, arguments.config);
   AddOutputFlags(scan, arguments);
 
   CLI::App& create =
       AddStreamCommand(app, arguments, "create", "Create a stream");
+  create.add_flag("--ephemeral", arguments.ephemeral,
+                  "Keep it in memory alone, so that it ends with the server");
   AddModelFlags(create, arguments.config);
   create
       .add_flag_callback(
@@ -288,8 +297,9 @@ void AddAdminCommands(CLI::App& app, Arguments& arguments) {
                                     "Describe a stream and a frozen model");
   info.add_flag("--json", arguments.json, "As a JSON object");
   AddVersion(info, arguments);
-  AddCommand(app, "list", "List the streams")
-      .add_flag("--json", arguments.json, "As a JSON array");
+  CLI::App& list = AddCommand(app, "list", "List the streams");
+  list.add_flag("--json", arguments.json, "As a JSON array");
+  AddPrefix(list, arguments, "Only those whose names begin with this");
   AddStreamCommand(app, arguments, "delete", "Delete a stream and its models");
 
   AddStreamCommand(app, arguments, "export",
@@ -319,6 +329,65 @@ void AddAdminCommands(CLI::App& app, Arguments& arguments) {
   });
 }
 
+void AddBackupCommands(CLI::App& app, Arguments& arguments) {
+  for (const auto& [name, help] :
+       {std::pair("backup",
+                  "Export every stored stream to a new folder, while they run"),
+        std::pair("restore",
+                  "Create the streams of a backup that the server lacks")}) {
+    CLI::App& command = AddCommand(app, name, help);
+    command.add_option("FOLDER", arguments.file, "The backup")
+        ->required()
+        ->type_name("");
+    AddPrefix(command, arguments,
+              "Only the streams whose names begin with this");
+  }
+}
+
+void AddConnectionFlags(CLI::App& app, Arguments& arguments) {
+  constexpr double kLongestSeconds = 1e7;
+  app.add_option("--server", arguments.server,
+                 std::string("By default ") + kDefaultAddress)
+      ->type_name("HOST:PORT");
+  AddAmount(
+      app, "--timeout",
+      [&](double seconds) {
+        arguments.timeout_seconds = std::min(seconds, kLongestSeconds);
+      },
+      "How long to wait for any one answer; by default 600")
+      ->type_name("SECONDS");
+  AddAmount(
+      app, "--retry-for",
+      [&](double seconds) {
+        arguments.retry_seconds = std::min(seconds, kLongestSeconds);
+      },
+      "How long to wait for a server that has gone away; by default 60")
+      ->type_name("SECONDS");
+  const auto add = [&](const char* flag, std::string& value,
+                       const char* variable, const char* help) {
+    return app.add_option(flag, value, help)
+        ->envname(variable)
+        ->type_name("FILE")
+        ->group("Access");
+  };
+  add("--token-file", arguments.token_file, "SKETCHCTL_TOKEN_FILE",
+      "Holds the token, unless SKETCHCTL_TOKEN does");
+  app.add_flag("--tls", arguments.tls,
+               "Encrypt, trusting the system's authorities")
+      ->group("Access");
+  add("--tls-ca", arguments.tls_authority, "SKETCHCTL_TLS_CA",
+      "Encrypt, trusting this authority");
+  CLI::Option* certificate =
+      add("--tls-cert", arguments.tls_certificate, "SKETCHCTL_TLS_CERT",
+          "This client's certificate");
+  certificate->needs(add("--tls-key", arguments.tls_key, "SKETCHCTL_TLS_KEY",
+                         "Its private key")
+                         ->needs(certificate));
+  add("--tls-server-name", arguments.tls_server_name,
+      "SKETCHCTL_TLS_SERVER_NAME", "The name on the server's certificate")
+      ->type_name("NAME");
+}
+
 }  // namespace
 
 std::optional<int> ParseArguments(int argc, char** argv, Arguments& arguments) {
@@ -331,18 +400,10 @@ std::optional<int> ParseArguments(int argc, char** argv, Arguments& arguments) {
       "Start with: sketchctl scan metrics.csv\nMore on a command: sketchctl "
       "COMMAND --help");
   app.set_version_flag("--version", "sketchctl " SKETCHD_VERSION);
-  app.add_option("--server", arguments.server,
-                 std::string("By default ") + kDefaultAddress)
-      ->type_name("HOST:PORT");
-  AddAmount(
-      app, "--timeout",
-      [&](double seconds) {
-        arguments.timeout_seconds = std::min(seconds, 1e8);
-      },
-      "How long to wait for any one answer; by default 600")
-      ->type_name("SECONDS");
+  AddConnectionFlags(app, arguments);
   AddRowCommands(app, arguments);
   AddAdminCommands(app, arguments);
+  AddBackupCommands(app, arguments);
   try {
     app.parse(argc, argv);
   } catch (const CLI::ParseError& error) {

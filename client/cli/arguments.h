@@ -18,10 +18,19 @@ struct Arguments {
   std::string command;
   std::optional<std::string> server;
   double timeout_seconds = 600;
+  double retry_seconds = 60;
+  std::string token_file;
+  bool tls = false;
+  std::string tls_authority;
+  std::string tls_certificate;
+  std::string tls_key;
+  std::string tls_server_name;
 
   std::string name;
   std::string file;
+  std::string name_prefix;
   v1::StreamConfig config;
+  bool ephemeral = false;
   input::ReadOptions read;
 
   std::vector<std::string> counters;

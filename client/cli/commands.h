@@ -9,7 +9,9 @@
 
 #include "absl/status/status.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/strip.h"
 #include "client/cli/arguments.h"
+#include "proto/wire.h"
 #include "sketchd/client.h"
 
 namespace sketchd::cli {
@@ -34,15 +36,22 @@ absl::Status Export(const Client& client, const Arguments& arguments);
 absl::Status Import(const Client& client, const Arguments& arguments);
 absl::Status Merge(const Client& client, const Arguments& arguments);
 
+// backup_commands.cc
+absl::Status Backup(const Client& client, const Arguments& arguments);
+absl::Status Restore(const Client& client, const Arguments& arguments);
+
 // A name for a stream that lasts as long as one command.
-inline std::string ScratchName(const char* purpose) {
+inline std::string ScratchName(const std::string& prefix, const char* purpose) {
+  constexpr size_t kLongestPrefix = 170;
   std::random_device random;
-  return absl::StrCat(purpose, "-", absl::Hex(random()), absl::Hex(random()));
+  return absl::StrCat(prefix.substr(0, kLongestPrefix), purpose, "-",
+                      absl::Hex(random()), absl::Hex(random()));
 }
 
-inline ClientOptions ClientOptionsFor(const Arguments& arguments) {
-  return {.timeout = std::chrono::ceil<std::chrono::milliseconds>(
-              std::chrono::duration<double>(arguments.timeout_seconds))};
+// The message of an error about this stream, without its name.
+inline absl::string_view Unnamed(const absl::Status& status,
+                                 const std::string& stream) {
+  return absl::StripPrefix(status.message(), AboutStream(stream));
 }
 
 }  // namespace sketchd::cli

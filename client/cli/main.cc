@@ -6,7 +6,9 @@
 #include <map>
 #include <string>
 
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "client/cli/client_options.h"
 #include "client/cli/commands.h"
 #include "client/cli/console.h"
 #include "client/cli/interrupt.h"
@@ -18,10 +20,32 @@
 namespace sketchd::cli {
 namespace {
 
+// Adds what the user can do about an error that is not about the command.
+absl::Status WithAdvice(const absl::Status& status, const Arguments& arguments,
+                        const ClientOptions& options) {
+  const char* advice = "";
+  if (absl::IsUnauthenticated(status) && options.token.empty()) {
+    advice = "; give one with --token-file or SKETCHCTL_TOKEN";
+  } else if (absl::IsUnavailable(status) &&
+             absl::StrContains(status.message(), "failed to connect")) {
+    const bool refused = absl::StrContains(status.message(), "refused");
+    if (refused && !arguments.server)
+      advice = "; start sketchd, or name a server with --server";
+    if (!refused)
+      advice =
+          options.tls
+              ? "; check that it uses TLS, that its certificate is from "
+                "--tls-ca and for this name, and whether it wants --tls-cert"
+              : "; if it uses TLS, add --tls or --tls-ca";
+  }
+  return {status.code(), absl::StrCat(status.message(), advice)};
+}
+
 absl::Status Run(const Arguments& arguments) {
+  ASSIGN_OR_RETURN(ClientOptions options, ClientOptionsFor(arguments));
   if (arguments.command == "scan" && !arguments.server) {
-    ASSIGN_OR_RETURN(const auto server,
-                     PrivateServer::Start(ClientOptionsFor(arguments)));
+    options.retry_for = {};  // It does not come back.
+    ASSIGN_OR_RETURN(const auto server, PrivateServer::Start(options));
     return Scan(server->client(), arguments);
   }
   const std::map<std::string, absl::Status (*)(const Client&, const Arguments&)>
@@ -30,13 +54,11 @@ absl::Status Run(const Arguments& arguments) {
           {"freeze", Freeze},       {"score", Score},   {"create", Create},
           {"info", Info},           {"list", List},     {"delete", Delete},
           {"export", Export},       {"import", Import}, {"merge", Merge},
-          {"calibrate", Calibrate}, {"watch", Watch}};
-  const Client client(arguments.server.value_or(kDefaultAddress),
-                      ClientOptionsFor(arguments));
-  absl::Status status = commands.at(arguments.command)(client, arguments);
-  if (!absl::IsUnavailable(status) || arguments.server) return status;
-  return absl::UnavailableError(absl::StrCat(
-      status.message(), "; start sketchd, or name a server with --server"));
+          {"calibrate", Calibrate}, {"watch", Watch},   {"backup", Backup},
+          {"restore", Restore}};
+  const Client client(arguments.server.value_or(kDefaultAddress), options);
+  return WithAdvice(commands.at(arguments.command)(client, arguments),
+                    arguments, options);
 }
 
 }  // namespace

@@ -14,8 +14,6 @@
 namespace sketchd::cli {
 namespace {
 
-constexpr char kNothingIngested[] = "; nothing in this batch was ingested";
-
 absl::StatusOr<std::unique_ptr<RowJob>> OpenJob(const Client& client,
                                                 const Arguments& arguments,
                                                 bool learning) {
@@ -102,10 +100,7 @@ absl::Status ScanTwoPass(const Client& client, const std::string& name,
           job.Calibrate(0, CalibrationShare(stream, sparse)).status();
       !calibrated.ok()) {
     if (!absl::IsFailedPrecondition(calibrated)) return calibrated;
-    Note(absl::StrCat(
-        "no row can be flagged: ",
-        absl::StripPrefix(calibrated.message(),
-                          absl::StrCat("stream ", Quoted(name), ": "))));
+    Note(absl::StrCat("no row can be flagged: ", Unnamed(calibrated, name)));
   }
   RETURN_IF_ERROR(job.Score(Against::NewestModel()));
   return job.WriteReport(DescribeMethod("Two-pass", shape, stream));
@@ -128,7 +123,8 @@ absl::Status ScanInto(const Client& client, const Arguments& arguments,
                                  : v1::PREPROCESS_STANDARDIZE);
   }
   if (arguments.server) DeferInterrupts();
-  RETURN_IF_ERROR(client.CreateStream(name, config).status());
+  RETURN_IF_ERROR(
+      client.CreateStream(name, config, Lifetime::kEphemeral).status());
   const absl::Cleanup remove = [&] {
     if (arguments.server) client.DeleteStream(name).IgnoreError();
   };
@@ -155,14 +151,11 @@ absl::Status WithRowsIngested(const absl::Status& failure, uint64_t rows) {
 }  // namespace
 
 absl::Status Scan(const Client& client, const Arguments& arguments) {
-  const std::string name = ScratchName("scan");
+  const std::string name = ScratchName(arguments.name_prefix, "scan");
   const absl::Status status = ScanInto(client, arguments, name);
   // The stream is no concern of the user's.
   return {status.code(),
-          absl::StripSuffix(
-              absl::StripPrefix(status.message(),
-                                absl::StrCat("stream ", Quoted(name), ": ")),
-              kNothingIngested)};
+          absl::StripSuffix(Unnamed(status, name), kNothingIngested)};
 }
 
 absl::Status Survey(const Client& client, const Arguments& arguments) {

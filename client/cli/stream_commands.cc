@@ -11,8 +11,11 @@
 namespace sketchd::cli {
 
 absl::Status Create(const Client& client, const Arguments& arguments) {
-  ASSIGN_OR_RETURN(const v1::Stream stream,
-                   client.CreateStream(arguments.name, arguments.config));
+  ASSIGN_OR_RETURN(
+      const v1::Stream stream,
+      client.CreateStream(
+          arguments.name, arguments.config,
+          arguments.ephemeral ? Lifetime::kEphemeral : Lifetime::kDurable));
   Say("created " + stream.name());
   return absl::OkStatus();
 }
@@ -37,7 +40,8 @@ absl::Status Info(const Client& client, const Arguments& arguments) {
 }
 
 absl::Status List(const Client& client, const Arguments& arguments) {
-  ASSIGN_OR_RETURN(const std::vector<v1::Stream> streams, client.ListStreams());
+  ASSIGN_OR_RETURN(const std::vector<v1::Stream> streams,
+                   client.ListStreams(arguments.name_prefix));
   if (arguments.json) {
     const auto append = [](std::string* out, const v1::Stream& stream) {
       absl::StrAppend(out, "{", JsonMembers(stream), "}");

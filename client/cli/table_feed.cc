@@ -68,6 +68,10 @@ absl::StatusOr<bool> TableFeed::IsSparse() {
 ScoreSink TableFeed::SinkFor(ScoreOutput& output) {
   output_ = &output;
   return [this, &output, row = uint64_t{0}](const v1::RowScore& score) mutable {
+    if (score.status() == v1::RowScore::STATUS_ANSWER_LOST)
+      Note(
+          "some rows have no scores: they were learnt, but the answer was lost "
+          "with the connection");
     ScoredRow scored{.row = row++, .score = score};
     if (!times_.empty()) {
       scored.time = std::move(times_.front().text);

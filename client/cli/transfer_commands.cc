@@ -1,12 +1,9 @@
 #include <unistd.h>
 
-#include <cerrno>
-#include <fstream>
 #include <iostream>
-#include <system_error>
 
 #include "absl/strings/str_cat.h"
-#include "absl/strings/strip.h"
+#include "client/cli/client_options.h"
 #include "client/cli/commands.h"
 #include "client/cli/console.h"
 #include "client/cli/whole_file.h"
@@ -16,34 +13,19 @@
 namespace sketchd::cli {
 namespace {
 
-using Upload = std::function<absl::StatusOr<v1::Stream>(std::istream&)>;
-
-absl::StatusOr<v1::Stream> UploadFile(const std::string& path,
-                                      const Upload& upload) {
-  if (path == "-") return upload(std::cin);
-  std::ifstream in(path, std::ios::binary);
-  if (in) return upload(in);
-  return absl::FailedPreconditionError(
-      absl::StrCat("cannot open ", Quoted(path), ": ",
-                   std::generic_category().message(errno)));
-}
-
 // Merges every source into the stream `target`, and returns what that becomes.
 absl::StatusOr<v1::Stream> MergeAll(const Client& client,
                                     const Arguments& arguments,
                                     const std::string& target) {
-  const Client other =
-      arguments.source_server
-          ? Client(*arguments.source_server, ClientOptionsFor(arguments))
-          : client;
+  ASSIGN_OR_RETURN(const ClientOptions options, ClientOptionsFor(arguments));
+  const Client other = arguments.source_server
+                           ? Client(*arguments.source_server, options)
+                           : client;
   const auto refusal = [&](const std::string& source,
                            const absl::Status& status) {
-    return absl::Status(
-        status.code(),
-        absl::StrCat(
-            "cannot merge ", Quoted(source), ": ",
-            absl::StripPrefix(status.message(),
-                              absl::StrCat("stream ", Quoted(target), ": "))));
+    return absl::Status(status.code(),
+                        absl::StrCat("cannot merge ", Quoted(source), ": ",
+                                     Unnamed(status, target)));
   };
   absl::StatusOr<v1::Stream> merged;
   for (const std::string& source : arguments.sources) {
@@ -51,8 +33,8 @@ absl::StatusOr<v1::Stream> MergeAll(const Client& client,
     if (!merged.ok()) return refusal(source, merged.status());
   }
   for (const std::string& path : arguments.source_files) {
-    merged = UploadFile(
-        path, [&](std::istream& in) { return client.Merge(target, in); });
+    const auto in = OpenToRead(path);
+    merged = in.ok() ? client.Merge(target, **in) : in.status();
     if (!merged.ok()) return refusal(path, merged.status());
   }
   return merged;
@@ -64,8 +46,9 @@ absl::StatusOr<v1::Stream> MergeIntoExisting(const Client& client,
                                              const Arguments& arguments) {
   if (arguments.sources.size() + arguments.source_files.size() == 1)
     return MergeAll(client, arguments, arguments.name);
-  const std::string scratch = ScratchName("merge");
-  RETURN_IF_ERROR(client.CreateStream(scratch).status());
+  const std::string scratch = ScratchName(arguments.name, "-merge");
+  RETURN_IF_ERROR(
+      client.CreateStream(scratch, {}, Lifetime::kEphemeral).status());
   absl::StatusOr<v1::Stream> merged = MergeAll(client, arguments, scratch);
   if (merged.ok()) merged = client.Merge(arguments.name, client, scratch);
   client.DeleteStream(scratch).IgnoreError();
@@ -89,10 +72,8 @@ absl::Status Export(const Client& client, const Arguments& arguments) {
 }
 
 absl::Status Import(const Client& client, const Arguments& arguments) {
-  ASSIGN_OR_RETURN(const v1::Stream stream,
-                   UploadFile(arguments.file, [&](std::istream& in) {
-                     return client.Import(arguments.name, in);
-                   }));
+  ASSIGN_OR_RETURN(const auto in, OpenToRead(arguments.file));
+  ASSIGN_OR_RETURN(const v1::Stream stream, client.Import(arguments.name, *in));
   Say(absl::StrCat("imported ", stream.name(), ": ",
                    Counted(stream.rows(), "row"), ", ",
                    Counted(stream.model_versions_size(), "frozen model")));

@@ -6,6 +6,7 @@
 #include <cerrno>
 #include <filesystem>
 #include <fstream>
+#include <iostream>
 #include <system_error>
 
 #include "absl/cleanup/cleanup.h"
@@ -14,7 +15,6 @@
 #include "proto/text.h"
 
 namespace sketchd::cli {
-namespace {
 
 bool Sync(const std::string& path) {
   const int descriptor = open(path.c_str(), O_RDONLY | O_CLOEXEC);
@@ -23,7 +23,15 @@ bool Sync(const std::string& path) {
   return synced;
 }
 
-}  // namespace
+absl::StatusOr<std::unique_ptr<std::istream>> OpenToRead(
+    const std::string& path) {
+  if (path == "-") return std::make_unique<std::istream>(std::cin.rdbuf());
+  auto in = std::make_unique<std::ifstream>(path, std::ios::binary);
+  if (*in) return in;
+  return absl::FailedPreconditionError(
+      absl::StrCat("cannot open ", Quoted(path), ": ",
+                   std::generic_category().message(errno)));
+}
 
 absl::Status WriteWholeFile(
     const std::string& path,

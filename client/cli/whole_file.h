@@ -2,10 +2,12 @@
 #define SKETCHD_CLIENT_CLI_WHOLE_FILE_H_
 
 #include <functional>
-#include <iosfwd>
+#include <istream>
+#include <memory>
 #include <string>
 
 #include "absl/status/status.h"
+#include "absl/status/statusor.h"
 
 namespace sketchd::cli {
 
@@ -15,6 +17,13 @@ namespace sketchd::cli {
 absl::Status WriteWholeFile(
     const std::string& path,
     const std::function<absl::Status(std::ostream&)>& write);
+
+// Makes what has been written to a file, or renamed in a folder, durable.
+bool Sync(const std::string& path);
+
+// "-" is standard input.
+absl::StatusOr<std::unique_ptr<std::istream>> OpenToRead(
+    const std::string& path);
 
 }  // namespace sketchd::cli
 

@@ -34,7 +34,7 @@ inline size_t RowsInBatch(const Rows& rows, size_t first,
 }
 
 // A RowWriter for any method that answers each batch with one response.
-template <typename Request, typename Response>
+template <typename Request, typename Response, typename Call = Exchange>
 class BatchingWriter final : public RowWriter {
  public:
   // Every request is `request` with its rows filled in. `model` is for the
@@ -122,6 +122,10 @@ class BatchingWriter final : public RowWriter {
       missing_values_ += response_.missing_values();
     if constexpr (requires { response_.scores(); }) {
       if (!on_score_) return absl::OkStatus();
+      if constexpr (requires { response_.duplicate(); }) {
+        for (size_t i = 0; response_.duplicate() && i < rows; ++i)
+          response_.add_scores()->set_status(v1::RowScore::STATUS_ANSWER_LOST);
+      }
       if (static_cast<size_t>(response_.scores_size()) != rows) {
         return absl::InternalError("the server did not send one score per row");
       }
@@ -145,7 +149,7 @@ class BatchingWriter final : public RowWriter {
   uint64_t sent_rows_ = 0;
   uint64_t acknowledged_rows_ = 0;
   uint64_t missing_values_ = 0;
-  Exchange exchange_;
+  Call exchange_;
 };
 
 }  // namespace sketchd

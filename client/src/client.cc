@@ -7,6 +7,7 @@
 #include "client/src/batching_writer.h"
 #include "client/src/connection.h"
 #include "client/src/exchange.h"
+#include "client/src/ingest_exchange.h"
 #include "proto/status_macros.h"
 #include "sketchd/v1/service.grpc.pb.h"
 
@@ -23,22 +24,32 @@ Request About(const std::string& name) {
   return request;
 }
 
+enum class Effect { kReads, kChanges };
+
 template <typename Request, typename Response>
 absl::StatusOr<Response> Ask(const Connection& connection,
                              grpc::Status (Stub::*method)(grpc::ClientContext*,
                                                           const Request&,
                                                           Response*),
-                             const Request& request) {
-  Stub stub(connection.ChannelForCall());
-  grpc::ClientContext context;
-  context.set_deadline(std::chrono::system_clock::now() +
-                       connection.options().timeout);
-  if constexpr (requires { request.name(); })
-    Connection::Route(request.name(), context);
-  Response response;
-  RETURN_IF_ERROR(
-      connection.Explain((stub.*method)(&context, request, &response)));
-  return response;
+                             const Request& request,
+                             Effect effect = Effect::kReads) {
+  std::string stream;
+  if constexpr (requires { request.name(); }) stream = request.name();
+  for (Backoff backoff(connection);;) {
+    Stub stub(connection.ChannelForCall());
+    grpc::ClientContext context;
+    context.set_deadline(std::chrono::system_clock::now() +
+                         connection.options().timeout);
+    connection.AddHeaders(stream, context);
+    Response response;
+    const absl::Status status = connection.Explain(
+        (stub.*method)(&context, request, &response), context);
+    if (status.ok()) return response;
+    // A change whose answer was lost may have been made.
+    if ((effect == Effect::kChanges && absl::IsUnavailable(status)) ||
+        !backoff.Retry(status))
+      return status;
+  }
 }
 
 // Makes a call that answers one request with many responses.
@@ -141,11 +152,13 @@ Client::Client(std::shared_ptr<grpc::Channel> channel,
                const ClientOptions& options)
     : connection_(std::make_shared<Connection>(std::move(channel), options)) {}
 
-absl::StatusOr<v1::Stream> Client::CreateStream(
-    const std::string& name, const v1::StreamConfig& config) const {
+absl::StatusOr<v1::Stream> Client::CreateStream(const std::string& name,
+                                                const v1::StreamConfig& config,
+                                                Lifetime lifetime) const {
   auto request = About<v1::CreateStreamRequest>(name);
   *request.mutable_config() = config;
-  return Ask(*connection_, &Stub::CreateStream, request);
+  request.set_ephemeral(lifetime == Lifetime::kEphemeral);
+  return Ask(*connection_, &Stub::CreateStream, request, Effect::kChanges);
 }
 
 absl::StatusOr<v1::Stream> Client::GetStream(const std::string& name,
@@ -153,6 +166,7 @@ absl::StatusOr<v1::Stream> Client::GetStream(const std::string& name,
   auto request = About<v1::GetStreamRequest>(name);
   request.set_include_column_names(details.column_names);
   request.set_include_incidents(details.incidents);
+  request.set_include_recent_scores(details.recent_scores);
   return Ask(*connection_, &Stub::GetStream, request);
 }
 
@@ -172,7 +186,7 @@ absl::StatusOr<std::vector<v1::Stream>> Client::ListStreams(
 
 absl::Status Client::DeleteStream(const std::string& name) const {
   return Ask(*connection_, &Stub::DeleteStream,
-             About<v1::DeleteStreamRequest>(name))
+             About<v1::DeleteStreamRequest>(name), Effect::kChanges)
       .status();
 }
 
@@ -189,7 +203,8 @@ absl::StatusOr<std::vector<v1::RowScore>> Client::PushAndScore(
 }
 
 absl::StatusOr<v1::ModelInfo> Client::Freeze(const std::string& name) const {
-  return Ask(*connection_, &Stub::Freeze, About<v1::FreezeRequest>(name));
+  return Ask(*connection_, &Stub::Freeze, About<v1::FreezeRequest>(name),
+             Effect::kChanges);
 }
 
 absl::StatusOr<std::vector<v1::RowScore>> Client::Score(const std::string& name,
@@ -217,8 +232,9 @@ std::unique_ptr<RowWriter> Client::OpenIngest(const std::string& name,
   auto request = About<v1::IngestRequest>(name);
   request.set_return_scores(options.on_score != nullptr);
   request.set_validate_only(options.validate_only);
+  request.set_producer_id(options.producer_id);
   return std::make_unique<
-      BatchingWriter<v1::IngestRequest, v1::IngestResponse>>(
+      BatchingWriter<v1::IngestRequest, v1::IngestResponse, IngestExchange>>(
       connection_, "Ingest", std::move(request),
       options.validate_only ? nullptr : std::move(options.on_score));
 }
@@ -296,13 +312,18 @@ absl::Status Client::Watch(
     const std::string& name,
     const std::function<bool(const v1::WatchResponse&)>& on_event) const {
   bool wanted = true;
-  const absl::Status status = Download<v1::WatchResponse>(
-      connection_, "Watch", About<v1::WatchRequest>(name),
-      [&](const auto& event, Exchange& call) {
-        call.WaitForever();
-        wanted = on_event(event);
-        return wanted ? absl::OkStatus() : absl::CancelledError();
-      });
+  Backoff backoff(*connection_);
+  absl::Status status;
+  do {
+    status = Download<v1::WatchResponse>(
+        connection_, "Watch", About<v1::WatchRequest>(name),
+        [&](const auto& event, Exchange& call) {
+          call.WaitForever();
+          backoff.Reset();
+          wanted = on_event(event);
+          return wanted ? absl::OkStatus() : absl::CancelledError();
+        });
+  } while (backoff.Retry(status));
   return wanted ? status : absl::OkStatus();
 }
 

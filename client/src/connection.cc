@@ -1,13 +1,36 @@
 #include "client/src/connection.h"
 
 #include <algorithm>
+#include <random>
+#include <thread>
 
 #include "absl/strings/ascii.h"
+#include "absl/strings/cord.h"
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "grpcpp/create_channel.h"
 #include "grpcpp/security/credentials.h"
+#include "proto/wire.h"
 
 namespace sketchd {
+namespace {
+
+using std::chrono::milliseconds;
+
+constexpr milliseconds kLongestPause(2000);
+
+uint64_t RandomBits() {
+  std::random_device device;
+  return std::uniform_int_distribution<uint64_t>()(device);
+}
+
+// gRPC aborts on other bytes in a header.
+bool FitsHeader(const std::string& text) {
+  return !text.empty() && text.size() <= 4096 &&
+         std::all_of(text.begin(), text.end(), absl::ascii_isgraph);
+}
+
+}  // namespace
 
 Connection::Connection(const std::string& address, const ClientOptions& options)
     : options_(options),
@@ -16,49 +39,116 @@ Connection::Connection(const std::string& address, const ClientOptions& options)
   grpc::ChannelArguments arguments;
   arguments.SetMaxReceiveMessageSize(256 << 20);  // Column names can be many.
   arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, 100);
+  arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, kLongestPause.count());
+  // A server whose machine has vanished closes no connection.
+  arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, 20'000);
+  arguments.SetInt(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
   for (const char* loopback : {"127.", "localhost:", "[::1]:"}) {
     if (address.starts_with(loopback))
       arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
   }
+  const std::optional<TlsOptions>& tls = options.tls;
+  if (tls && !tls->server_name.empty())
+    arguments.SetSslTargetNameOverride(tls->server_name);
   channel_ = grpc::CreateCustomChannel(
-      address, grpc::InsecureChannelCredentials(), arguments);
+      address,
+      tls ? grpc::SslCredentials({tls->authority, tls->key, tls->certificate})
+          : grpc::InsecureChannelCredentials(),
+      arguments);
 }
 
 // gRPC 1.51 now and then takes a good connection for a failed one, because it
 // reads errno too late. A call would fail at once, though the next attempt
 // works.
 const std::shared_ptr<grpc::Channel>& Connection::ChannelForCall() const {
-  constexpr std::chrono::milliseconds kTwoMoreAttempts(500);
+  constexpr milliseconds kTwoMoreAttempts(500);
   if (reconnects_soon_ &&
-      channel_->GetState(/*try_to_connect=*/true) != GRPC_CHANNEL_READY) {
-    channel_->WaitForConnected(std::chrono::system_clock::now() +
-                               std::min(kTwoMoreAttempts, options_.timeout));
+      (channel_->GetState(/*try_to_connect=*/true) == GRPC_CHANNEL_READY ||
+       channel_->WaitForConnected(
+           std::chrono::system_clock::now() +
+           std::min(kTwoMoreAttempts, options_.timeout)))) {
+    reached_ = true;
   }
   return channel_;
 }
 
-void Connection::Route(const std::string& stream,
-                       grpc::ClientContext& context) {
-  // gRPC aborts on other bytes in a header. The server will refuse the name.
-  if (!stream.empty() && stream.size() <= 1024 &&
-      std::all_of(stream.begin(), stream.end(), absl::ascii_isgraph)) {
-    context.AddMetadata("sketchd-stream", stream);
-  }
+// What does not fit is left out, and the server then says what is wrong.
+void Connection::AddHeaders(const std::string& stream,
+                            grpc::ClientContext& context) const {
+  if (FitsHeader(stream)) context.AddMetadata(kStreamHeader, stream);
+  if (FitsHeader(options_.token))
+    context.AddMetadata("authorization", "Bearer " + options_.token);
 }
 
-absl::Status Connection::Explain(const grpc::Status& status) const {
+absl::Status Connection::TimedOut() const {
+  return absl::DeadlineExceededError(absl::StrCat(
+      server_, " did not answer within ",
+      std::chrono::duration<double>(options_.timeout).count(), " s"));
+}
+
+absl::Status Connection::Explain(const grpc::Status& status,
+                                 const grpc::ClientContext& context) const {
   switch (status.error_code()) {
+    case grpc::StatusCode::DEADLINE_EXCEEDED:
+      return TimedOut();
+    // The server never gives the last three. They come of a broken connection.
     case grpc::StatusCode::UNAVAILABLE:
+    case grpc::StatusCode::CANCELLED:
+    case grpc::StatusCode::INTERNAL:
+    case grpc::StatusCode::UNKNOWN:
       return absl::UnavailableError(absl::StrCat(server_, " is not available (",
                                                  status.error_message(), ")"));
-    case grpc::StatusCode::DEADLINE_EXCEEDED:
-      return absl::DeadlineExceededError(absl::StrCat(
-          server_, " did not answer within ",
-          std::chrono::duration<double>(options_.timeout).count(), " s"));
-    default:  // The two libraries number their codes alike.
-      return {static_cast<absl::StatusCode>(status.error_code()),
-              status.error_message()};
+    default:
+      reached_ = true;
   }
+  // The two libraries number their codes alike.
+  absl::Status converted(static_cast<absl::StatusCode>(status.error_code()),
+                         status.error_message());
+  // When its own buffers are full, gRPC resets a call.
+  if (absl::IsResourceExhausted(converted) &&
+      (context.GetServerTrailingMetadata().contains(kOverloadedTrailer) ||
+       absl::StrContains(status.error_message(), "RST_STREAM"))) {
+    converted.SetPayload(kOverloadedTrailer, absl::Cord());
+  }
+  return converted;
+}
+
+bool Connection::MayPass(const absl::Status& failure) const {
+  return failure.GetPayload(kOverloadedTrailer).has_value() ||
+         (absl::IsUnavailable(failure) &&
+          (reached_ || options_.wait_for_server));
+}
+
+Producer Connection::TakeProducer(const std::string& stream) const {
+  const std::lock_guard lock(mutex_);
+  if (auto idle = idle_producers_.extract(stream))
+    return std::move(idle.mapped());
+  return {absl::StrCat(absl::Hex(RandomBits(), absl::kZeroPad16),
+                       absl::Hex(RandomBits(), absl::kZeroPad16))};
+}
+
+void Connection::GiveBack(const std::string& stream, Producer producer) const {
+  constexpr size_t kMostIdle = 100'000;
+  const std::lock_guard lock(mutex_);
+  if (idle_producers_.size() < kMostIdle)
+    idle_producers_.emplace(stream, std::move(producer));
+}
+
+bool Backoff::Retry(const absl::Status& failure) {
+  constexpr milliseconds kFirstPause(20);
+  const ClientOptions& options = connection_.options();
+  const auto now = std::chrono::steady_clock::now();
+  if (pause_ == milliseconds(0))
+    give_up_ =
+        now + std::min<milliseconds>(options.retry_for, std::chrono::years(1));
+  if (!connection_.MayPass(failure) || now >= give_up_) return false;
+  if (options.on_retry) options.on_retry(failure);
+  pause_ = std::clamp(2 * pause_, kFirstPause, kLongestPause);
+  // At random, so that a fleet does not come back all at once.
+  std::this_thread::sleep_until(std::min(
+      give_up_,
+      now + pause_ / 2 + milliseconds(RandomBits() % (pause_.count() / 2))));
+  return true;
 }
 
 }  // namespace sketchd

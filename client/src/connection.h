@@ -1,7 +1,12 @@
 #ifndef SKETCHD_CLIENT_SRC_CONNECTION_H_
 #define SKETCHD_CLIENT_SRC_CONNECTION_H_
 
+#include <atomic>
+#include <chrono>
+#include <cstdint>
+#include <map>
 #include <memory>
+#include <mutex>
 #include <string>
 #include <utility>
 
@@ -12,13 +17,18 @@
 
 namespace sketchd {
 
-// What the calls of one Client share. Immutable.
+// A sender as a stream knows it.
+struct Producer {
+  std::string id;
+  uint64_t last_sequence = 0;
+};
+
+// What the calls of one Client share. Thread-safe.
 class Connection {
  public:
   Connection(const std::string& address, const ClientOptions& options);
-  Connection(std::shared_ptr<grpc::Channel> channel,
-             const ClientOptions& options)
-      : channel_(std::move(channel)), options_(options) {}
+  Connection(std::shared_ptr<grpc::Channel> channel, ClientOptions options)
+      : channel_(std::move(channel)), options_(std::move(options)) {}
 
   // The channel for a call that is about to begin. If it is not connected, this
   // first gives it a moment to be.
@@ -26,17 +36,50 @@ class Connection {
 
   const ClientOptions& options() const { return options_; }
 
-  // Adds the header by which a proxy routes the call.
-  static void Route(const std::string& stream, grpc::ClientContext& context);
+  // Adds the token, and the header by which a proxy routes the call.
+  void AddHeaders(const std::string& stream,
+                  grpc::ClientContext& context) const;
 
-  // Converts the status, and says which server failed to answer.
-  absl::Status Explain(const grpc::Status& status) const;
+  // Converts the status of a call that has ended, and says which server failed
+  // to answer.
+  absl::Status Explain(const grpc::Status& status,
+                       const grpc::ClientContext& context) const;
+  absl::Status TimedOut() const;
+
+  // Whether a call that failed so might work if it were made again.
+  bool MayPass(const absl::Status& failure) const;
+
+  // A temporary producer that no other writer has. One whose every batch was
+  // acknowledged is given back, so that many short calls count as one producer.
+  Producer TakeProducer(const std::string& stream) const;
+  void GiveBack(const std::string& stream, Producer producer) const;
 
  private:
   std::shared_ptr<grpc::Channel> channel_;
   ClientOptions options_;
   bool reconnects_soon_ = false;
   std::string server_ = "the server";
+
+  mutable std::atomic<bool> reached_ = false;
+  mutable std::mutex mutex_;
+  mutable std::multimap<std::string, Producer> idle_producers_;
+};
+
+// Spaces out the attempts at one call. Not thread-safe.
+class Backoff {
+ public:
+  explicit Backoff(const Connection& connection) : connection_(connection) {}
+
+  // Waits and returns true if it is worth trying again after `failure`.
+  bool Retry(const absl::Status& failure);
+
+  // The server has answered, so the next failure is a first one.
+  void Reset() { pause_ = {}; }
+
+ private:
+  const Connection& connection_;
+  std::chrono::steady_clock::time_point give_up_;
+  std::chrono::milliseconds pause_{};
 };
 
 }  // namespace sketchd

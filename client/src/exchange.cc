@@ -15,7 +15,7 @@ Exchange::Exchange(std::shared_ptr<const Connection> connection,
     : connection_(std::move(connection)),
       response_(response),
       on_response_(std::move(on_response)) {
-  Connection::Route(stream, context_);
+  connection_->AddHeaders(stream, context_);
   call_ = grpc::TemplatedGenericStub<Message, Message>(
               connection_->ChannelForCall())
               .PrepareCall(&context_,
@@ -47,9 +47,21 @@ void Exchange::Advance() {
   bool ok = false;
   if (queue_.AsyncNext(&tag, &ok, deadline) !=
       grpc::CompletionQueue::GOT_EVENT) {
-    return Fail(
-        connection_->Explain({grpc::StatusCode::DEADLINE_EXCEEDED, ""}));
+    return Fail(connection_->TimedOut());
   }
+  Complete(tag, ok);
+}
+
+// Takes in what has happened already, without waiting.
+void Exchange::CatchUp() {
+  void* tag = nullptr;
+  for (bool ok = false;
+       queue_.AsyncNext(&tag, &ok, std::chrono::system_clock::now()) ==
+       grpc::CompletionQueue::GOT_EVENT;)
+    Complete(tag, ok);
+}
+
+void Exchange::Complete(void* tag, bool ok) {
   *static_cast<bool*>(tag) = false;
   broken_ = broken_ || !ok;
   if (tag != &reading_ || !ok || !failure_.ok()) return;
@@ -68,6 +80,7 @@ void Exchange::Fail(absl::Status reason) {
 
 absl::Status Exchange::Send(const Message& request) {
   while (writing_) Advance();
+  CatchUp();  // The call may have ended while the caller was away.
   if (!broken_) {
     writing_ = true;
     call_->Write(request, &writing_);
@@ -104,7 +117,7 @@ absl::Status Exchange::Conclude() {
   writing_ = true;
   call_->Finish(&status, &writing_);
   while (writing_) Advance();
-  outcome_ = failure_.ok() ? connection_->Explain(status) : failure_;
+  outcome_ = failure_.ok() ? connection_->Explain(status, context_) : failure_;
   return *outcome_;
 }
 

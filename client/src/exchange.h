@@ -45,8 +45,13 @@ class Exchange {
   // Lifts the timeout.
   void WaitForever() { patient_ = true; }
 
+  // Whether it was this side that ended the call.
+  bool gave_up() const { return !failure_.ok(); }
+
  private:
   void Advance();
+  void CatchUp();
+  void Complete(void* tag, bool ok);
   void Fail(absl::Status reason);
   absl::Status Conclude();
   absl::Status EndedEarly();

@@ -1,6 +1,7 @@
 #ifndef SKETCHD_SERVER_BASE_MUTEX_H_
 #define SKETCHD_SERVER_BASE_MUTEX_H_
 
+#include <chrono>
 #include <condition_variable>
 #include <mutex>
 
@@ -20,6 +21,14 @@ class ABSL_LOCKABLE Mutex {
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(this) {
     std::unique_lock lock(mutex_, std::adopt_lock);
     signal.wait(lock);
+    lock.release();
+  }
+
+  // The same, for no longer than `limit`.
+  void WaitFor(std::condition_variable& signal, std::chrono::milliseconds limit)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(this) {
+    std::unique_lock lock(mutex_, std::adopt_lock);
+    signal.wait_for(lock, limit);
     lock.release();
   }
 

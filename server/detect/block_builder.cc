@@ -11,9 +11,8 @@
 namespace sketchd::server {
 namespace {
 
-// A row is held sparse if it is this wide and at most one value in so many is
-// not zero. Beyond that, dense products are faster.
-constexpr Index kNarrowestSparse = 256;
+// A row is held sparse if at most one value in so many is not zero. Beyond
+// that, dense products are faster.
 constexpr Index kSparsity = 8;
 
 // A block ends early rather than let the weights within it spread further.

@@ -4,7 +4,11 @@
 
 #include "absl/strings/str_cat.h"
 #include "grpcpp/impl/codegen/proto_utils.h"
+#include "grpcpp/support/proto_buffer_reader.h"
+#include "proto/status_macros.h"
 #include "proto/text.h"
+#include "proto/wire.h"
+#include "server/store/parsed_size.h"
 #include "spdlog/spdlog.h"
 
 namespace sketchd::server {
@@ -12,6 +16,8 @@ namespace {
 
 using Completion = std::function<void(bool ok)>;
 using Wire = grpc::SerializationTraits<google::protobuf::Message>;
+
+constexpr size_t kMostUnsentReplies = 8;
 
 }  // namespace
 
@@ -25,86 +31,170 @@ void* Call::Tag(Completion then) {
                          then = std::move(then)](bool ok) { then(ok); });
 }
 
+std::string Call::Header(const char* name) const {
+  const auto found = context_.client_metadata().find(name);
+  if (found == context_.client_metadata().end()) return "";
+  return {found->second.data(), found->second.size()};
+}
+
 void Call::Start(const Acceptor& accept, bool single_request,
-                 std::function<void()> on_accepted) {
+                 std::function<absl::Status()> admit) {
   void* when_over = Tag([this](bool /*ok*/) {
-    over_ = true;
+    handler_->caller().gone = true;
     handler_->OnCancel();
   });
   context_.AsyncNotifyWhenDone(when_over);
   accept(&context_, &incoming_, &channel_,
-         Tag([=, this, on_accepted = std::move(on_accepted)](bool ok) {
+         Tag([=, this, admit = std::move(admit)](bool ok) {
            // gRPC never reports the end of a call that did not begin.
            if (!ok) return RunCompletion(when_over, false);
-           on_accepted();
-           const auto& headers = context_.client_metadata();
-           if (const auto header = headers.find("sketchd-stream");
-               header != headers.end()) {
-             routed_as_.assign(header->second.data(), header->second.size());
-           }
-           single_request ? HandleRequest() : Read();
+           const absl::Status admitted = admit();
+           handler_->caller().pass = gate_.PassFor(Header("authorization"));
+           handler_->caller().routed_as = Header(kStreamHeader);
+           absl::Status status = handler_->Authorize();
+           status.Update(admitted);
+           if (!status.ok()) return Proceed(status);
+           single_request ? HandleRequest() : Proceed(Step{Next::kRead});
          }));
 }
 
-void Call::Read() {
-  channel_.Read(&incoming_, Tag([this](bool ok) {
-    ok ? HandleRequest() : Run(handler_->OnNoRequest());
-  }));
+absl::Status Call::Parse() {
+  google::protobuf::Message& request = handler_->request();
+  if (incoming_.Valid()) {
+    grpc::ProtoBufferReader reader(&incoming_);
+    google::protobuf::io::CodedInputStream bytes(&reader);
+    RETURN_IF_ERROR(request_memory_.Ensure(
+        incoming_.Length() +
+        EstimateParsedBytes(*request.GetDescriptor(), bytes)));
+  }
+  if (Wire::Deserialize(&incoming_, &request).ok()) return absl::OkStatus();
+  return absl::InvalidArgumentError(
+      absl::StrCat("the request is not a valid ", request.GetTypeName()));
 }
 
 void Call::HandleRequest() {
-  if (!Wire::Deserialize(&incoming_, &handler_->request()).ok()) {
-    return Finish(absl::InvalidArgumentError(absl::StrCat(
-        "the request is not a valid ", handler_->request().GetTypeName())));
-  }
-  Run(handler_->OnRequest(routed_as_));
+  const absl::Status parsed = Parse();
+  incoming_.Clear();
+  parsed.ok() ? Run(handler_->OnRequest()) : Proceed(parsed);
 }
 
 void Call::Run(absl::StatusOr<Job> job) {
-  if (!job.ok()) return Finish(job.status());
+  if (!job.ok()) return Proceed(job.status());
   auto task = [this, self = shared_from_this(), run = std::move(job->run)] {
-    Proceed(over_ ? absl::CancelledError("the call was cancelled") : run());
+    // The token may have been withdrawn while the job waited.
+    const absl::Status wanted =
+        handler_->caller().gone ? absl::CancelledError("the call was cancelled")
+                                : handler_->Authorize();
+    Proceed(wanted.ok() ? run() : wanted);
   };
   job->executor == nullptr ? task() : job->executor->Submit(std::move(task));
 }
 
-void Call::Proceed(const absl::StatusOr<Next>& outcome) {
-  if (!outcome.ok() || *outcome == Next::kFinish)
-    return Finish(outcome.status());
-  const Next next = *outcome;
-  grpc::ByteBuffer outgoing;
+void Call::Proceed(const absl::StatusOr<Step>& step) {
+  const auto reply = std::make_shared<Reply>(
+      Reply{.memory = Reservation(request_memory_.budget())});
+  reply->next = step.ok() ? step->next : Next::kFinish;
+  absl::Status status = step.status();
+  const bool reads =
+      reply->next == Next::kRead || reply->next == Next::kSendAndRead;
   if (bool owned = false;
-      next != Next::kRead &&
-      !Wire::Serialize(handler_->response(), &outgoing, &owned).ok()) {
-    return Finish(
-        absl::ResourceExhaustedError("the response is too large to send"));
+      reply->next != Next::kRead && reply->next != Next::kFinish &&
+      !Wire::Serialize(handler_->response(), &reply->bytes, &owned).ok()) {
+    status = absl::ResourceExhaustedError("the response is too large to send");
   }
+  reply->memory.Settle(reply->bytes.Length());
   handler_->Reset();
-  if (next == Next::kRead) return Read();
-  if (next == Next::kSendAndFinish) {
-    return channel_.WriteAndFinish(outgoing, {}, grpc::Status::OK,
-                                   Tag([](bool /*ok*/) {}));
+  request_memory_.Settle(0);
+  {
+    const MutexLock lock(mutex_);
+    if (reply->next != Next::kRead) replies_.push_back(reply);
   }
-  channel_.Write(outgoing, Tag([this, next](bool ok) {
-                   if (!ok)
-                     return Finish(absl::CancelledError("the client has gone"));
-                   next == Next::kSendAndRead ? Read()
-                                              : Run(handler_->OnNoRequest());
-                 }));
+  // This comes before the next read, so that a failure here stops the next job.
+  (step.ok() ? step->receipt : Receipt())
+      .Then([this, self = shared_from_this(), reply,
+             status](const absl::Status& stored) {
+        const MutexLock lock(mutex_);
+        reply->outcome = stored.ok() ? status : stored;
+        if (!reply->outcome->ok()) handler_->caller().gone = true;
+        Advance();
+      });
+  const MutexLock lock(mutex_);
+  wants_request_ = reads;
+  Advance();
+}
+
+void Call::Advance() {
+  if (finished_ || writing_) return;
+  if (!replies_.empty() && replies_.front()->outcome) {
+    const std::shared_ptr<Reply> reply = std::move(replies_.front());
+    replies_.pop_front();
+    if (!reply->outcome->ok() || reply->next == Next::kFinish)
+      return Finish(*reply->outcome);
+    Send(reply);
+  }
+  if (replies_.size() < kMostUnsentReplies &&
+      std::exchange(wants_request_, false))
+    Read();
+}
+
+void Call::Read() {
+  reading_ = true;
+  last_activity_ = Clock::now();
+  channel_.Read(&incoming_, Tag([this](bool ok) {
+    {
+      const MutexLock lock(mutex_);
+      reading_ = false;
+      if (finished_) return;
+    }
+    ok ? HandleRequest() : Run(handler_->OnNoRequest());
+  }));
+}
+
+void Call::Send(const std::shared_ptr<Reply>& reply) {
+  writing_ = true;
+  last_activity_ = Clock::now();
+  void* sent = Tag([this, reply](bool ok) {
+    {
+      const MutexLock lock(mutex_);
+      writing_ = false;
+      last_activity_ = Clock::now();
+      if (finished_) return;
+      if (!ok) return Finish(absl::CancelledError("the client has gone"));
+      Advance();
+    }
+    if (reply->next == Next::kSendAndAsk) Run(handler_->OnNoRequest());
+  });
+  if (reply->next != Next::kSendAndFinish)
+    return channel_.Write(reply->bytes, sent);
+  finished_ = true;
+  channel_.WriteAndFinish(reply->bytes, {}, grpc::Status::OK, sent);
 }
 
 void Call::Finish(const absl::Status& status) {
+  finished_ = true;
   std::string message(status.message());
   if (!status.ok()) {
     const std::string& stream = handler_->stream_name();
-    if (!stream.empty())
-      message = absl::StrCat("stream ", Quoted(stream), ": ", message);
+    if (!stream.empty()) message = absl::StrCat(AboutStream(stream), message);
     spdlog::debug("{} ended with {}: {}", method_,
                   absl::StatusCodeToString(status.code()), message);
   }
+  if (IsOverloaded(status))
+    context_.AddTrailingMetadata(kOverloadedTrailer, "1");
   // The two libraries number their codes alike.
   channel_.Finish({static_cast<grpc::StatusCode>(status.code()), message},
                   Tag([](bool /*ok*/) {}));
+}
+
+void Call::ExpireIfIdle(std::chrono::seconds limit) {
+  const MutexLock lock(mutex_);
+  if (Clock::now() - last_activity_ < limit) return;
+  if (writing_) {
+    context_.TryCancel();  // A status would wait behind what it does not read.
+  } else if (reading_ && replies_.empty() && !finished_) {
+    Finish(absl::UnavailableError(
+        absl::StrCat("the call was idle for ", limit.count(), " s")));
+  }
 }
 
 }  // namespace sketchd::server

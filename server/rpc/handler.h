@@ -1,13 +1,17 @@
 #ifndef SKETCHD_SERVER_RPC_HANDLER_H_
 #define SKETCHD_SERVER_RPC_HANDLER_H_
 
+#include <atomic>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <string>
 
 #include "absl/status/statusor.h"
 #include "google/protobuf/message.h"
+#include "server/access/gate.h"
 #include "server/base/executor.h"
+#include "server/base/receipt.h"
 
 namespace sketchd::server {
 
@@ -20,9 +24,23 @@ enum class Next {
   kFinish,
 };
 
+// How a job ended. The response is held back until the receipt is settled, and
+// gives way to its error.
+struct Step {
+  Next next;
+  Receipt receipt;
+};
+
+// Who is on the other end of a call.
+struct Caller {
+  std::optional<Pass> pass;        // Set before the first request.
+  std::string routed_as;           // The sketchd-stream header, or empty.
+  std::atomic<bool> gone = false;  // Or the call has failed.
+};
+
 // Work for a call, and where it runs.
 struct Job {
-  std::function<absl::StatusOr<Next>()> run;
+  std::function<absl::StatusOr<Step>()> run;
   // Null for work so short that a network thread may do it.
   Executor* executor = nullptr;
 };
@@ -43,16 +61,23 @@ class Handler {
   // The stream that the call is about; empty until that is known.
   virtual const std::string& stream_name() const = 0;
 
-  // `routed_as` is the call's sketchd-stream header, or empty.
-  virtual absl::StatusOr<Job> OnRequest(const std::string& routed_as) = 0;
+  // Whether the caller may go on, as far as can be told yet.
+  virtual absl::Status Authorize() = 0;
+
+  virtual absl::StatusOr<Job> OnRequest() = 0;
 
   // The client has sent its last request, or Next::kSendAndAsk has been sent.
   virtual absl::StatusOr<Job> OnNoRequest() {
-    return Job{[] { return Next::kFinish; }};
+    return Job{[] { return Step{Next::kFinish}; }};
   }
 
   // The call is over. It may come from any thread, at any time.
   virtual void OnCancel() {}
+
+  Caller& caller() { return caller_; }
+
+ private:
+  Caller caller_;
 };
 
 }  // namespace sketchd::server

@@ -2,99 +2,42 @@
 
 #include <map>
 #include <optional>
-#include <type_traits>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
 #include "proto/status_macros.h"
-#include "proto/text.h"
+#include "proto/wire.h"
+#include "server/rpc/method.h"
 #include "server/stream/limits.h"
-#include "server/stream/registry.h"
 #include "spdlog/spdlog.h"
 
 namespace sketchd::server {
 namespace {
 
-// Holds a method's messages, and sees to it that a call keeps to one stream.
-template <typename Request, typename Response>
-class Method : public Handler {
- public:
-  explicit Method(Backend backend) : backend_(backend) {}
+using enum Role;
 
-  google::protobuf::Message& request() final { return request_; }
-  const google::protobuf::Message& response() const final { return response_; }
-  const std::string& stream_name() const final { return name_; }
+// Logs a change once it is stored.
+absl::StatusOr<Receipt> Logged(absl::StatusOr<Receipt> receipt,
+                               absl::FunctionRef<std::string()> describe) {
+  if (!receipt.ok()) return receipt;
+  receipt->Then([line = describe()](const absl::Status& stored) {
+    if (stored.ok()) spdlog::info("{}", line);
+  });
+  return receipt;
+}
 
-  void Reset() final {
-    Request().Swap(&request_);
-    Response().Swap(&response_);
-  }
-
-  absl::StatusOr<Job> OnRequest(const std::string& routed_as) final {
-    if constexpr (requires { request_.name(); }) {
-      const std::string& named = request_.name();
-      if (name_.empty()) name_ = named;
-      RETURN_IF_ERROR(CheckStreamName(name_));
-      if (!named.empty() && named != name_) {
-        return absl::InvalidArgumentError(
-            absl::StrCat("a later request names ", Quoted(named),
-                         ", but a call keeps to one stream"));
-      }
-      if (!routed_as.empty() && routed_as != name_) {
-        return absl::InvalidArgumentError(absl::StrCat(
-            "the sketchd-stream header names ", Quoted(routed_as), " instead"));
-      }
-    }
-    return Handle();
-  }
-
- protected:
-  virtual absl::StatusOr<Job> Handle() = 0;
-
-  // Sets `stream_`. A call stays with the stream that it found first.
-  absl::Status FindStream() {
-    if (stream_ == nullptr) {
-      ASSIGN_OR_RETURN(stream_, backend_.registry.Find(name_));
-    }
-    return stream_->status();
-  }
-
-  // A job that goes on to `next` if `work` succeeds.
-  static Job Then(Next next, Executor* executor,
-                  std::function<absl::Status()> work) {
-    return {[next, work = std::move(work)]() -> absl::StatusOr<Next> {
-              RETURN_IF_ERROR(work());
-              return next;
-            },
-            executor};
-  }
-
-  Job Reply(Response response) {
-    response_ = std::move(response);
-    return {[] { return Next::kSendAndFinish; }};
-  }
-
-  // NOLINTBEGIN(misc-non-private-member-variables-in-classes)
-  Backend backend_;
-  Request request_;
-  Response response_;
-  std::shared_ptr<Stream> stream_;
-  // NOLINTEND(misc-non-private-member-variables-in-classes)
-
- private:
-  std::string name_;
-};
-
-class CreateStream final : public Method<v1::CreateStreamRequest, v1::Stream> {
+class CreateStream final
+    : public Method<kWrite, v1::CreateStreamRequest, v1::Stream> {
   using Method::Method;
   absl::StatusOr<Job> Handle() override {
-    ASSIGN_OR_RETURN(
-        stream_, backend_.registry.Create(stream_name(), request_.config()));
-    return Reply(stream_->Describe());
+    ASSIGN_OR_RETURN(const Registry::Added added,
+                     backend_.registry.Create(stream_name(), request_.config(),
+                                              request_.ephemeral()));
+    return Reply(added.stream->Describe(), added.receipt);
   }
 };
 
-class GetStream final : public Method<v1::GetStreamRequest, v1::Stream> {
+class GetStream final : public Method<kRead, v1::GetStreamRequest, v1::Stream> {
   using Method::Method;
   absl::StatusOr<Job> Handle() override {
     RETURN_IF_ERROR(FindStream());
@@ -103,65 +46,71 @@ class GetStream final : public Method<v1::GetStreamRequest, v1::Stream> {
 };
 
 class ListStreams final
-    : public Method<v1::ListStreamsRequest, v1::ListStreamsResponse> {
+    : public Method<kRead, v1::ListStreamsRequest, v1::ListStreamsResponse> {
   using Method::Method;
   absl::StatusOr<Job> Handle() override {
+    ASSIGN_OR_RETURN(*request_.mutable_name_prefix(),
+                     caller().pass->Narrow(request_.name_prefix()));
     return Reply(backend_.registry.List(request_));
   }
 };
 
 class DeleteStream final
-    : public Method<v1::DeleteStreamRequest, v1::DeleteStreamResponse> {
+    : public Method<kWrite, v1::DeleteStreamRequest, v1::DeleteStreamResponse> {
   using Method::Method;
   absl::StatusOr<Job> Handle() override {
-    RETURN_IF_ERROR(backend_.registry.Delete(stream_name()));
-    return Reply({});
+    ASSIGN_OR_RETURN(stream_, backend_.registry.Find(stream_name()));
+    if (!stream_->ephemeral()) RETURN_IF_ERROR(caller().pass->Allow(kAdmin));
+    return Reply({}, backend_.registry.Delete(stream_));
   }
 };
 
-class SurveyRows final : public Method<v1::SurveyRequest, v1::SurveyResponse> {
+class SurveyRows final
+    : public Method<kWrite, v1::SurveyRequest, v1::SurveyResponse> {
   using Method::Method;
   absl::StatusOr<Job> Handle() override {
     RETURN_IF_ERROR(FindStream());
-    return Then(Next::kSendAndRead, &stream_->strand(), [this] {
-      return stream_->Survey(request_, decoder_, response_);
+    return OnceStored(Next::kSendAndRead, &stream_->strand(), [this] {
+      return stream_->Survey(request_, decoder_, unwanted(), response_);
     });
   }
 
-  RowsDecoder decoder_;
+  RowsDecoder decoder_{backend_.memory};
 };
 
-class Ingest final : public Method<v1::IngestRequest, v1::IngestResponse> {
+class Ingest final
+    : public Method<kWrite, v1::IngestRequest, v1::IngestResponse> {
   using Method::Method;
   absl::StatusOr<Job> Handle() override {
     RETURN_IF_ERROR(FindStream());
-    return Then(Next::kSendAndRead, &stream_->strand(), [this] {
-      absl::Status status = stream_->Ingest(request_, decoder_, response_);
-      if (!absl::IsInvalidArgument(status)) return status;
-      return absl::InvalidArgumentError(absl::StrCat(
-          status.message(), "; nothing in this batch was ingested"));
+    return OnceStored(Next::kSendAndRead, &stream_->strand(), [this] {
+      auto receipt = stream_->Ingest(request_, decoder_, unwanted(), response_);
+      if (absl::IsInvalidArgument(receipt.status()))
+        receipt = absl::InvalidArgumentError(
+            absl::StrCat(receipt.status().message(), kNothingIngested));
+      return receipt;
     });
   }
 
-  RowsDecoder decoder_;
+  RowsDecoder decoder_{backend_.memory};
 };
 
-class Freeze final : public Method<v1::FreezeRequest, v1::ModelInfo> {
+class Freeze final : public Method<kWrite, v1::FreezeRequest, v1::ModelInfo> {
   using Method::Method;
   absl::StatusOr<Job> Handle() override {
     RETURN_IF_ERROR(FindStream());
-    return Then(Next::kSendAndFinish, &stream_->strand(), [this] {
-      ASSIGN_OR_RETURN(response_, stream_->Freeze());
-      spdlog::info("froze stream {} as version {}: {} rows, rank {}",
-                   stream_name(), response_.version(), response_.rows(),
-                   response_.rank());
-      return absl::OkStatus();
+    return OnceStored(Next::kSendAndFinish, &stream_->strand(), [this] {
+      return Logged(stream_->Freeze(response_), [&] {
+        return absl::StrCat("froze stream ", stream_name(), " as version ",
+                            response_.version(), ": ", response_.rows(),
+                            " rows, rank ", response_.rank());
+      });
     });
   }
 };
 
 class Calibrate final
-    : public Method<v1::CalibrateRequest, v1::CalibrateResponse> {
+    : public Method<kWrite, v1::CalibrateRequest, v1::CalibrateResponse> {
   using Method::Method;
   absl::StatusOr<Job> Handle() override {
     RETURN_IF_ERROR(FindStream());
@@ -171,25 +120,28 @@ class Calibrate final
     if (!request_.last())
       return Then(Next::kSendAndRead, &backend_.readers,
                   [this] { return Digest(); });
-    return Then(Next::kSendAndFinish, &stream_->strand(), [this] {
-      RETURN_IF_ERROR(Digest());
-      ASSIGN_OR_RETURN(*response_.mutable_model(),
-                       stream_->Calibrate(*model_, digest_));
-      return absl::OkStatus();
-    });
+    return OnceStored(Next::kSendAndFinish, &stream_->strand(),
+                      [this]() -> absl::StatusOr<Receipt> {
+                        RETURN_IF_ERROR(Digest());
+                        return stream_->Calibrate(*model_, digest_,
+                                                  *response_.mutable_model());
+                      });
   }
 
   absl::Status Digest() {
-    return model_->Digest(request_.rows(), decoder_, backend_.readers, digest_);
+    return model_->Digest(request_.rows(), decoder_,
+                          {.pool = backend_.readers, .unwanted = unwanted()},
+                          digest_);
   }
 
-  RowsDecoder decoder_;
+  RowsDecoder decoder_{backend_.memory};
   std::shared_ptr<const PublishedModel> model_;
   ScoreDigest digest_;
 };
 
 template <Next kAfterEach>
-class ScoreRows final : public Method<v1::ScoreRequest, v1::ScoreResponse> {
+class ScoreRows final
+    : public Method<kRead, v1::ScoreRequest, v1::ScoreResponse> {
   using Method::Method;
   absl::StatusOr<Job> Handle() override {
     RETURN_IF_ERROR(FindStream());
@@ -207,7 +159,7 @@ class ScoreRows final : public Method<v1::ScoreRequest, v1::ScoreResponse> {
           "a model version has no meaning for online scores");
     }
     return Then(kAfterEach, &stream_->strand(), [this] {
-      return stream_->ScoreOnline(request_.rows(), decoder_,
+      return stream_->ScoreOnline(request_.rows(), decoder_, unwanted(),
                                   *response_.mutable_scores());
     });
   }
@@ -228,24 +180,26 @@ class ScoreRows final : public Method<v1::ScoreRequest, v1::ScoreResponse> {
         values * (model_->model().directions() + 1) < kLittleWork;
     ThreadPool& pool = little ? ThreadPool::Inline() : backend_.readers;
     return Then(kAfterEach, &pool, [this, &pool] {
-      return model_->Score(request_.rows(), decoder_, pool,
+      return model_->Score(request_.rows(), decoder_,
+                           {.pool = pool, .unwanted = unwanted()},
                            *response_.mutable_scores());
     });
   }
 
-  RowsDecoder decoder_;
+  RowsDecoder decoder_{backend_.memory};
   uint64_t asked_for_ = 0;
   std::shared_ptr<const PublishedModel> model_;
 };
 
 class GetModel final
-    : public Method<v1::GetModelRequest, v1::GetModelResponse> {
+    : public Method<kRead, v1::GetModelRequest, v1::GetModelResponse> {
   using Method::Method;
   absl::StatusOr<Job> Handle() override {
     RETURN_IF_ERROR(FindStream());
     ASSIGN_OR_RETURN(model_, stream_->FindModel(request_.model_version()));
     *response_.mutable_info() = model_->info();
-    if (request_.info_only()) return Job{[] { return Next::kSendAndFinish; }};
+    if (request_.info_only())
+      return Then(Next::kSendAndFinish, nullptr, absl::OkStatus);
     RETURN_IF_ERROR(model_->CheckSendable());
     return OnNoRequest();
   }
@@ -254,9 +208,9 @@ class GetModel final
     return Job{[this] {
                  column_ = model_->DescribeColumns(
                      column_, *response_.mutable_parameters());
-                 return column_ < model_->model().facts().width
-                            ? Next::kSendAndAsk
-                            : Next::kSendAndFinish;
+                 return Step{column_ < model_->model().facts().width
+                                 ? Next::kSendAndAsk
+                                 : Next::kSendAndFinish};
                },
                &backend_.readers};
   }
@@ -266,7 +220,7 @@ class GetModel final
 };
 
 class ExportStream final
-    : public Method<v1::ExportStreamRequest, v1::ExportStreamResponse> {
+    : public Method<kAdmin, v1::ExportStreamRequest, v1::ExportStreamResponse> {
   using Method::Method;
   absl::StatusOr<Job> Handle() override {
     RETURN_IF_ERROR(FindStream());
@@ -280,8 +234,8 @@ class ExportStream final
   absl::StatusOr<Job> OnNoRequest() override {
     return Job{[this] {
                  response_.set_data(writer_->Next());
-                 return response_.data().empty() ? Next::kFinish
-                                                 : Next::kSendAndAsk;
+                 return Step{response_.data().empty() ? Next::kFinish
+                                                      : Next::kSendAndAsk};
                },
                &backend_.readers};
   }
@@ -289,7 +243,8 @@ class ExportStream final
   std::optional<ExportWriter> writer_;
 };
 
-class ImportStream final : public Method<v1::ImportStreamRequest, v1::Stream> {
+class ImportStream final
+    : public Method<kAdmin, v1::ImportStreamRequest, v1::Stream> {
   using Method::Method;
   absl::StatusOr<Job> Handle() override {
     RETURN_IF_ERROR(backend_.registry.CheckFree(stream_name()));
@@ -299,19 +254,22 @@ class ImportStream final : public Method<v1::ImportStreamRequest, v1::Stream> {
 
   absl::StatusOr<Job> OnNoRequest() override {
     RETURN_IF_ERROR(CheckStreamName(stream_name()));
-    return Then(Next::kSendAndFinish, &backend_.readers, [this] {
-      ASSIGN_OR_RETURN(SavedStream saved, reader_.Finish());
-      ASSIGN_OR_RETURN(
-          stream_, backend_.registry.Import(stream_name(), std::move(saved)));
-      response_ = stream_->Describe();
-      return absl::OkStatus();
-    });
+    return OnceStored(Next::kSendAndFinish, &backend_.readers,
+                      [this]() -> absl::StatusOr<Receipt> {
+                        ASSIGN_OR_RETURN(SavedStream saved, reader_.Finish());
+                        ASSIGN_OR_RETURN(const Registry::Added added,
+                                         backend_.registry.Import(
+                                             stream_name(), std::move(saved)));
+                        response_ = added.stream->Describe();
+                        return added.receipt;
+                      });
   }
 
-  ExportReader reader_{kMaxExportBytes};
+  ExportReader reader_{kMaxExportBytes, backend_.memory};
 };
 
-class MergeStream final : public Method<v1::MergeStreamRequest, v1::Stream> {
+class MergeStream final
+    : public Method<kWrite, v1::MergeStreamRequest, v1::Stream> {
   using Method::Method;
   absl::StatusOr<Job> Handle() override {
     RETURN_IF_ERROR(FindStream());
@@ -321,20 +279,21 @@ class MergeStream final : public Method<v1::MergeStreamRequest, v1::Stream> {
 
   absl::StatusOr<Job> OnNoRequest() override {
     RETURN_IF_ERROR(FindStream());
-    return Then(Next::kSendAndFinish, &stream_->strand(), [this] {
-      ASSIGN_OR_RETURN(SavedStream saved, reader_.Finish());
-      RETURN_IF_ERROR(stream_->Merge(std::move(saved)));
-      response_ = stream_->Describe();
-      spdlog::info("merged a sketch into stream {}: now {} rows", stream_name(),
-                   response_.rows());
-      return absl::OkStatus();
-    });
+    return OnceStored(
+        Next::kSendAndFinish, &stream_->strand(),
+        [this]() -> absl::StatusOr<Receipt> {
+          ASSIGN_OR_RETURN(SavedStream saved, reader_.Finish());
+          return Logged(stream_->Merge(std::move(saved), response_), [&] {
+            return absl::StrCat("merged a sketch into stream ", stream_name(),
+                                ": now ", response_.rows(), " rows");
+          });
+        });
   }
 
-  ExportReader reader_{kMaxExportBytes};
+  ExportReader reader_{kMaxExportBytes, backend_.memory};
 };
 
-class Watch final : public Method<v1::WatchRequest, v1::WatchResponse> {
+class Watch final : public Method<kRead, v1::WatchRequest, v1::WatchResponse> {
   using Method::Method;
   absl::StatusOr<Job> Handle() override {
     RETURN_IF_ERROR(FindStream());

@@ -4,6 +4,7 @@
 #include <memory>
 #include <string>
 
+#include "server/base/memory_budget.h"
 #include "server/base/thread_pool.h"
 #include "server/rpc/handler.h"
 
@@ -16,6 +17,7 @@ struct Backend {
   Registry& registry;
   // For work that does not touch a sketch, so that it never queues behind any.
   ThreadPool& readers;
+  MemoryBudget& memory;
 };
 
 // A handler for one call of a method of SketchService, such as "Freeze".

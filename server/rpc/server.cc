@@ -2,23 +2,23 @@
 
 #include <chrono>
 #include <condition_variable>
-#include <random>
+#include <map>
 #include <thread>
 #include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "grpcpp/ext/proto_server_reflection_plugin.h"
 #include "grpcpp/health_check_service_interface.h"
+#include "grpcpp/resource_quota.h"
 #include "grpcpp/security/server_credentials.h"
 #include "grpcpp/server.h"
 #include "grpcpp/server_builder.h"
 #include "grpcpp/server_posix.h"
 #include "proto/status_macros.h"
 #include "proto/text.h"
+#include "server/base/ticker.h"
 #include "server/rpc/call.h"
-#include "server/rpc/handlers.h"
 #include "server/stream/limits.h"
-#include "server/stream/registry.h"
 #include "sketchd/v1/service.grpc.pb.h"
 
 namespace sketchd::server {
@@ -59,47 +59,89 @@ class RawService final : public v1::SketchService::Service {
   }
 };
 
-uint64_t Entropy() {
-  std::random_device device;
-  return std::uniform_int_distribution<uint64_t>()(device);
+// gRPC follows the files by itself.
+std::shared_ptr<grpc::ServerCredentials> CredentialsFrom(
+    const SecretFiles& files) {
+  namespace tls = grpc::experimental;
+  if (!files.encrypts()) return grpc::InsecureServerCredentials();
+  constexpr unsigned kRefreshSeconds = 1;
+  tls::TlsServerCredentialsOptions options(
+      std::make_shared<tls::FileWatcherCertificateProvider>(
+          files.key, files.certificate, files.client_authority,
+          kRefreshSeconds));
+  options.watch_identity_key_cert_pairs();
+  if (!files.client_authority.empty()) {
+    options.watch_root_certs();
+    options.set_cert_request_type(
+        GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY);
+  }
+  return tls::TlsServerCredentials(options);
 }
 
-class GrpcServer final : public Server {
+// Bounds what strangers, and clients that have vanished, can make it hold.
+void Harden(const RpcOptions& options, uint64_t memory_budget,
+            grpc::ServerBuilder& builder) {
+  constexpr int kThreadsForReflection = 16;
+  grpc::ResourceQuota quota("sketchd");
+  quota.Resize(
+      std::max<uint64_t>(memory_budget / 8, 2 * uint64_t{kMaxRequestBytes}));
+  quota.SetMaxThreads(kThreadsForReflection);
+  builder.SetResourceQuota(quota);
+  // gRPC expands a compressed message before it looks at its size.
+  for (const auto algorithm : {GRPC_COMPRESS_DEFLATE, GRPC_COMPRESS_GZIP})
+    builder.SetCompressionAlgorithmSupportStatus(algorithm, false);
+  const auto idle_ms =
+      static_cast<int>(std::chrono::milliseconds(options.idle_limit).count());
+  builder.AddChannelArgument(GRPC_ARG_MAX_CONNECTION_IDLE_MS, idle_ms);
+  builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIME_MS, 120'000);
+  builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_PERMIT_WITHOUT_CALLS, 1);
+  builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
+  builder.AddChannelArgument(
+      GRPC_ARG_HTTP2_MIN_RECV_PING_INTERVAL_WITHOUT_DATA_MS, 5'000);
+}
+
+class GrpcServer final : public RpcServer {
  public:
-  explicit GrpcServer(int threads)
-      : learners_(threads),
-        readers_(threads),
-        registry_(learners_, Entropy()) {}
+  GrpcServer(RpcOptions options, Backend backend, const Secrets& secrets)
+      : options_(std::move(options)), backend_(backend), secrets_(secrets) {}
   ~GrpcServer() override;
 
-  absl::Status Listen(const ServerOptions& options);
-  const std::string& address() const override { return address_; }
+  absl::Status Listen();
+  const Address& address() const override { return address_; }
+  void StopServing() override { server_->GetHealthCheckService()->Shutdown(); }
 
  private:
   void AwaitCall(const MethodDescriptor& method);
+  absl::Status Admit(Call& call);
+  void ExpireIdleCalls();
 
-  ThreadPool learners_;
-  ThreadPool readers_;
-  Registry registry_;
+  const RpcOptions options_;
+  const Backend backend_;
+  const Secrets& secrets_;
   RawService service_;
   std::unique_ptr<grpc::ServerCompletionQueue> queue_;
   std::unique_ptr<grpc::Server> server_;
   std::vector<std::thread> pollers_;
-  std::string address_;
+  std::optional<Ticker> expiry_;
+  Address address_;
 
   Mutex mutex_;
   std::condition_variable no_calls_;
-  int64_t calls_ ABSL_GUARDED_BY(mutex_) = 0;
+  int64_t calls_ ABSL_GUARDED_BY(mutex_) =
+      0;  // With those that await a client.
+  std::map<Call*, std::weak_ptr<Call>> open_ ABSL_GUARDED_BY(mutex_);
 };
 
-absl::Status GrpcServer::Listen(const ServerOptions& options) {
+absl::Status GrpcServer::Listen() {
   grpc::EnableDefaultHealthCheckService(true);
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();
   grpc::ServerBuilder builder;
   int port = 0;
-  if (!options.listen.empty()) {
-    builder.AddListeningPort(options.listen, grpc::InsecureServerCredentials(),
-                             &port);
+  if (options_.listen) {
+    address_ = *options_.listen;
+    builder.AddListeningPort(address_.ToString(),
+                             CredentialsFrom(secrets_.files()), &port);
+    Harden(options_, backend_.memory.total(), builder);
   }
   // Two servers sharing a port would each hold half of every stream.
   builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
@@ -109,26 +151,49 @@ absl::Status GrpcServer::Listen(const ServerOptions& options) {
   server_ = builder.BuildAndStart();
   if (server_ == nullptr) {
     return absl::UnavailableError(
-        absl::StrCat("cannot listen on ", Quoted(options.listen),
+        absl::StrCat("cannot listen on ", Quoted(address_.ToString()),
                      ": the port is taken, or the address is not one of this "
                      "machine's; choose another with --listen"));
   }
-  address_ = absl::StrCat(options.listen.substr(0, options.listen.rfind(':')),
-                          ":", port);
+  address_.port = port;
   server_->GetHealthCheckService()->SetServingStatus(
       v1::SketchService::service_full_name(), true);
 
   for (int i = 0; i < ServiceDescriptor().method_count(); ++i)
     AwaitCall(*ServiceDescriptor().method(i));
-  for (int i = 0; i < std::clamp(options.threads / 2, 2, 16); ++i) {
+  for (int i = 0; i < options_.network_threads; ++i) {
     pollers_.emplace_back([this] {
       void* tag = nullptr;
       for (bool ok = false; queue_->Next(&tag, &ok);) RunCompletion(tag, ok);
     });
   }
-  if (options.connection_fd >= 0)
-    grpc::AddInsecureChannelFromFd(server_.get(), options.connection_fd);
+  if (options_.connection_fd >= 0) {
+    grpc::AddInsecureChannelFromFd(server_.get(), options_.connection_fd);
+  } else {
+    expiry_.emplace(std::chrono::seconds(1), [this] { ExpireIdleCalls(); });
+  }
   return absl::OkStatus();
+}
+
+absl::Status GrpcServer::Admit(Call& call) {
+  const MutexLock lock(mutex_);
+  if (open_.size() >= options_.max_calls)
+    return Overloaded(absl::StrCat("it has reached its limit of ",
+                                   Counted(options_.max_calls, "open call"),
+                                   " (--max-calls)"));
+  open_.emplace(&call, call.weak_from_this());
+  return absl::OkStatus();
+}
+
+void GrpcServer::ExpireIdleCalls() {
+  std::vector<std::weak_ptr<Call>> calls;
+  {
+    const MutexLock lock(mutex_);
+    for (const auto& [address, call] : open_) calls.push_back(call);
+  }
+  for (const std::weak_ptr<Call>& call : calls) {
+    if (const auto open = call.lock()) open->ExpireIfIdle(options_.idle_limit);
+  }
 }
 
 void GrpcServer::AwaitCall(const MethodDescriptor& method) {
@@ -137,24 +202,28 @@ void GrpcServer::AwaitCall(const MethodDescriptor& method) {
     ++calls_;
   }
   const std::shared_ptr<Call> call(
-      new Call(method.name(),
-               MakeHandler(method.name(), {registry_, readers_})),
+      new Call(method.name(), MakeHandler(method.name(), backend_),
+               secrets_.gate(), backend_.memory),
       [this](Call* ended) {
+        {
+          const MutexLock lock(mutex_);
+          open_.erase(ended);
+        }
         delete ended;
         const MutexLock lock(mutex_);
         if (--calls_ == 0) no_calls_.notify_all();
       });
   call->Start(service_.AcceptorFor(method, queue_.get()),
-              !method.client_streaming(),
-              [this, &method] { AwaitCall(method); });
+              !method.client_streaming(), [this, &method, &accepted = *call] {
+                AwaitCall(method);
+                return Admit(accepted);
+              });
 }
 
 GrpcServer::~GrpcServer() {
-  if (server_ != nullptr) {
-    server_->GetHealthCheckService()->Shutdown();
-    registry_.Stop();
+  expiry_.reset();
+  if (server_ != nullptr)
     server_->Shutdown(std::chrono::system_clock::now() + kGrace);
-  }
   {
     // A call may not use the queue once that is shut down.
     const MutexLock lock(mutex_);
@@ -166,10 +235,10 @@ GrpcServer::~GrpcServer() {
 
 }  // namespace
 
-absl::StatusOr<std::unique_ptr<Server>> Server::Start(
-    const ServerOptions& options) {
-  auto server = std::make_unique<GrpcServer>(options.threads);
-  RETURN_IF_ERROR(server->Listen(options));
+absl::StatusOr<std::unique_ptr<RpcServer>> RpcServer::Start(
+    const RpcOptions& options, Backend backend, const Secrets& secrets) {
+  auto server = std::make_unique<GrpcServer>(options, backend, secrets);
+  RETURN_IF_ERROR(server->Listen());
   return server;
 }
 

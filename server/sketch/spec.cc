@@ -52,7 +52,9 @@ double EstimateSketchBytes(const SketchSpec& spec) {
   const auto width = static_cast<double>(spec.width);
   const auto size = static_cast<double>(spec.size);
   const double row = width * static_cast<double>(BytesPerValue(spec.precision));
-  const BlockLimits limits = BlockLimitsFor(spec);
+  BlockLimits limits = BlockLimitsFor(spec);
+  if (spec.width < kNarrowestSparse)
+    limits = {limits.dense_rows, limits.dense_rows, 0};
   const double block =
       static_cast<double>(limits.dense_rows) * row +
       static_cast<double>(limits.sparse_values * kBytesPerSparseValue);

@@ -42,6 +42,9 @@ struct SketchSpec {
   DistanceFormula projected_distance = DistanceFormula::kTail;
 };
 
+// Narrower rows are always held dense.
+inline constexpr Index kNarrowestSparse = 256;
+
 // How many rows a sketch wants at a time. A block ends at the first limit.
 struct BlockLimits {
   Index dense_rows = 0;

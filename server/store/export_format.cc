@@ -9,6 +9,7 @@
 #include "absl/strings/str_cat.h"
 #include "proto/status_macros.h"
 #include "proto/text.h"
+#include "server/store/parsed_size.h"
 
 namespace sketchd::server {
 namespace {
@@ -51,7 +52,9 @@ bool AppendElements(const Field& elements, const std::string& name,
 }  // namespace
 
 ExportWriter::ExportWriter(SavedStream saved)
-    : arrays_(std::move(saved.arrays)), buffer_(kMagic) {
+    : memory_(std::move(saved.memory)),
+      arrays_(std::move(saved.arrays)),
+      buffer_(kMagic) {
   AppendWord(kFormatVersion, buffer_);
   v1::StateRecord record;
   *record.mutable_header() = std::move(saved.header);
@@ -114,6 +117,8 @@ absl::Status ExportReader::Feed(std::string_view bytes) {
         absl::StrCat("the export is larger than the limit of ",
                      ByteSize(static_cast<double>(most_bytes_))));
   }
+  RETURN_IF_ERROR(
+      memory_.Ensure(parsed_bytes_ + 2 * buffer_.size() + bytes.size()));
   buffer_ += bytes;
   std::string_view rest = buffer_;
   if (consumed_ == 0) RETURN_IF_ERROR(ReadPreamble(rest));
@@ -152,6 +157,13 @@ absl::Status ExportReader::ReadRecord(std::string_view payload,
                                       uint32_t checksum) {
   checksum_ = ContinueChecksum(checksum_, payload);
   if (checksum != checksum_) return Damaged("a checksum does not match");
+  google::protobuf::io::CodedInputStream input(
+      reinterpret_cast<const uint8_t*>(payload.data()),
+      static_cast<int>(payload.size()));
+  const uint64_t bytes =
+      EstimateParsedBytes(*v1::StateRecord::descriptor(), input);
+  RETURN_IF_ERROR(memory_.Ensure(parsed_bytes_ + 2 * bytes + buffer_.size()));
+  parsed_bytes_ += bytes;
   v1::StateRecord record;
   if (!record.ParseFromArray(payload.data(),
                              static_cast<int>(payload.size()))) {
@@ -187,6 +199,8 @@ absl::StatusOr<SavedStream> ExportReader::Finish() {
         Counted(consumed_ + buffer_.size(), "byte"), " without its end mark"));
   }
   if (!buffer_.empty()) return Damaged("something follows the end mark");
+  memory_.Settle(parsed_bytes_);
+  saved_->memory = std::move(memory_);
   return *std::move(saved_);
 }
 

@@ -10,6 +10,7 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "server/base/memory_budget.h"
 #include "server/base/state.h"
 #include "sketchd/v1/state.pb.h"
 
@@ -19,6 +20,7 @@ namespace sketchd::server {
 struct SavedStream {
   v1::StateHeader header;
   State arrays;
+  Reservation memory;  // For the two above.
 };
 
 // Writes an export a piece at a time, freeing the arrays as it goes.
@@ -33,6 +35,7 @@ class ExportWriter {
   void Append(const v1::StateRecord& record);
   void AppendArrayPiece();
 
+  Reservation memory_;
   State arrays_;
   size_t written_of_array_ = 0;
   bool ended_ = false;
@@ -45,7 +48,9 @@ class ExportWriter {
 // discarded.
 class ExportReader {
  public:
-  explicit ExportReader(uint64_t most_bytes) : most_bytes_(most_bytes) {}
+  explicit ExportReader(uint64_t most_bytes,
+                        MemoryBudget& memory = MemoryBudget::Unlimited())
+      : most_bytes_(most_bytes), memory_(memory) {}
 
   absl::Status Feed(std::string_view bytes);
 
@@ -59,6 +64,8 @@ class ExportReader {
   absl::Status Damaged(const char* problem) const;
 
   uint64_t most_bytes_;
+  Reservation memory_;
+  uint64_t parsed_bytes_ = 0;
   uint64_t consumed_ = 0;
   std::string buffer_;
   uint32_t checksum_ = 0;

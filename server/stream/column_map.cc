@@ -12,6 +12,10 @@
 namespace sketchd::server {
 
 absl::Status ColumnMap::Note(const v1::Rows& rows) {
+  uint64_t bytes = sizeof(uint32_t) * rows.counter_columns_size();
+  for (const std::string& name : rows.column_names())
+    bytes += ColumnNames::BytesOf(name);
+  RETURN_IF_ERROR(memory_.Ensure(bytes));
   if (!rows.column_names().empty()) {
     ASSIGN_OR_RETURN(names_, ColumnNames::Make({rows.column_names().begin(),
                                                 rows.column_names().end()}));

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "server/base/memory_budget.h"
 #include "server/linalg/row_batch.h"
 #include "server/stream/row_schema.h"
 #include "sketchd/v1/rows.pb.h"
@@ -23,11 +24,17 @@ struct RowStorage {
 // thread-safe.
 class ColumnMap {
  public:
+  explicit ColumnMap(MemoryBudget& memory) : memory_(memory) {}
+
   // Takes note of the names and counters that a batch declares.
   absl::Status Note(const v1::Rows& rows);
 
   // The call's names; null if it has given none.
   const std::shared_ptr<const ColumnNames>& names() const { return names_; }
+  const std::vector<uint32_t>& counters() const { return counters_; }
+
+  // Whether Arrange makes a copy under the schema last matched.
+  bool rearranges() const { return !positions_.empty(); }
 
   // `schema` with the call's names and counters, and with columns at its end
   // for names that it lacks. `fresh` says that no row has been taken under it.
@@ -49,6 +56,7 @@ class ColumnMap {
                                                       Index first_new) const;
   RowBatch ArrangeSparse(const RowBatch& batch, RowStorage& storage) const;
 
+  Reservation memory_;
   std::shared_ptr<const ColumnNames> names_;
   std::vector<uint32_t> counters_;
   RowSchema matched_;

@@ -4,6 +4,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "proto/text.h"
+#include "server/stream/limits.h"
 
 namespace sketchd::server {
 
@@ -11,6 +12,12 @@ absl::StatusOr<std::shared_ptr<const ColumnNames>> ColumnNames::Make(
     std::vector<std::string> names) {
   const std::shared_ptr<ColumnNames> made(new ColumnNames(std::move(names)));
   for (uint32_t j = 0; j < made->names_.size(); ++j) {
+    if (made->names_[j].size() > kMaxColumnNameBytes) {
+      return absl::InvalidArgumentError(absl::StrCat(
+          "the name of column ", j, " has ", Grouped(made->names_[j].size()),
+          " bytes, and the limit is ", Grouped(kMaxColumnNameBytes)));
+    }
+    made->bytes_ += BytesOf(made->names_[j]);
     const auto [first, added] = made->positions_.emplace(made->names_[j], j);
     if (added) continue;
     return absl::InvalidArgumentError(

@@ -16,7 +16,7 @@ namespace sketchd::server {
 // Distinct names, one per column. Immutable.
 class ColumnNames {
  public:
-  // INVALID_ARGUMENT if a name is repeated.
+  // INVALID_ARGUMENT if a name is repeated or too long.
   static absl::StatusOr<std::shared_ptr<const ColumnNames>> Make(
       std::vector<std::string> names);
 
@@ -25,6 +25,10 @@ class ColumnNames {
 
   const std::vector<std::string>& all() const { return names_; }
   std::optional<uint32_t> Find(std::string_view name) const;
+  uint64_t bytes() const { return bytes_; }
+
+  // The memory that one name takes here.
+  static uint64_t BytesOf(std::string_view name) { return 112 + name.size(); }
 
  private:
   explicit ColumnNames(std::vector<std::string> names)
@@ -32,6 +36,7 @@ class ColumnNames {
 
   std::vector<std::string> names_;
   std::unordered_map<std::string_view, uint32_t> positions_;
+  uint64_t bytes_ = 0;
 };
 
 }  // namespace sketchd::server

@@ -6,8 +6,21 @@
 
 namespace sketchd::server {
 
-absl::StatusOr<bool> Producers::IsRepeat(const std::string& producer,
-                                         uint64_t sequence) const {
+Producers::Known::const_iterator Producers::StalestTemporary() const {
+  auto stalest = known_.end();
+  for (auto at = known_.begin(); at != known_.end(); ++at) {
+    const std::optional<int64_t>& seen = at->second.unix_seconds;
+    if (seen &&
+        (stalest == known_.end() || seen < stalest->second.unix_seconds))
+      stalest = at;
+  }
+  return stalest;
+}
+
+absl::StatusOr<bool> Producers::IsRepeat(
+    const v1::IngestRequest& request) const {
+  const std::string& producer = request.producer_id();
+  const uint64_t sequence = request.sequence();
   if (producer.empty() != (sequence == 0)) {
     return absl::InvalidArgumentError(
         "give both a producer id and a sequence number counted from 1, or "
@@ -19,13 +32,16 @@ absl::StatusOr<bool> Producers::IsRepeat(const std::string& producer,
         absl::StrCat("the producer id has ", producer.size(),
                      " bytes, and the limit is ", kMaxNameBytes));
   }
-  const auto found = last_.find(producer);
-  if (found == last_.end() && last_.size() >= kMaxProducers) {
+  const auto found = known_.find(producer);
+  const bool known = found != known_.end();
+  if (!known && known_.size() >= kMaxProducers &&
+      StalestTemporary() == known_.end()) {
     return absl::ResourceExhaustedError(
         absl::StrCat("it has reached the limit of ", Grouped(kMaxProducers),
                      " producers; reuse an id"));
   }
-  const uint64_t last = found == last_.end() ? 0 : found->second;
+  if (!known && request.temporary_producer()) return false;
+  const uint64_t last = known ? found->second.sequence : 0;
   if (sequence - 1 > last) {
     return absl::FailedPreconditionError(
         absl::StrCat("producer ", Quoted(producer), " sent batch ", sequence,
@@ -34,17 +50,33 @@ absl::StatusOr<bool> Producers::IsRepeat(const std::string& producer,
   return sequence <= last;
 }
 
-void Producers::Record(const std::string& producer, uint64_t sequence) {
-  if (!producer.empty()) last_[producer] = sequence;
+void Producers::Record(const v1::IngestRequest& request, int64_t unix_seconds) {
+  if (request.producer_id().empty()) return;
+  if (!known_.contains(request.producer_id())) {
+    std::erase_if(known_, [&](const auto& producer) {
+      return producer.second.unix_seconds.value_or(unix_seconds) <
+             unix_seconds - kTemporarySeconds;
+    });
+    if (known_.size() >= kMaxProducers) known_.erase(StalestTemporary());
+  }
+  Last& last = known_[request.producer_id()] = {request.sequence()};
+  if (request.temporary_producer()) last.unix_seconds = unix_seconds;
 }
 
 void Producers::Save(v1::StateHeader& header) const {
-  header.mutable_producers()->insert(last_.begin(), last_.end());
+  for (const auto& [id, last] : known_) {
+    v1::Producer& saved = *header.add_producers();
+    saved.set_id(id);
+    saved.set_sequence(last.sequence);
+    if (last.unix_seconds) saved.set_unix_seconds(*last.unix_seconds);
+  }
 }
 
 void Producers::Load(const v1::StateHeader& header) {
-  for (const auto& entry : header.producers())
-    last_[entry.first] = entry.second;
+  for (const v1::Producer& saved : header.producers()) {
+    Last& last = known_[saved.id()] = {saved.sequence()};
+    if (saved.has_unix_seconds()) last.unix_seconds = saved.unix_seconds();
+  }
 }
 
 }  // namespace sketchd::server

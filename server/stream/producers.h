@@ -3,9 +3,11 @@
 
 #include <cstdint>
 #include <map>
+#include <optional>
 #include <string>
 
 #include "absl/status/statusor.h"
+#include "sketchd/v1/service.pb.h"
 #include "sketchd/v1/state.pb.h"
 
 namespace sketchd::server {
@@ -13,18 +15,28 @@ namespace sketchd::server {
 // The last batch learnt from each named sender. Not thread-safe.
 class Producers {
  public:
+  static constexpr int64_t kTemporarySeconds = 24 * 60 * 60;
+
   // Whether the batch was learnt before, or an error if it may not be learnt.
-  absl::StatusOr<bool> IsRepeat(const std::string& producer,
-                                uint64_t sequence) const;
+  absl::StatusOr<bool> IsRepeat(const v1::IngestRequest& request) const;
 
   // Notes that a batch which passed IsRepeat has been learnt.
-  void Record(const std::string& producer, uint64_t sequence);
+  void Record(const v1::IngestRequest& request, int64_t unix_seconds);
 
+  uint64_t bytes() const { return 320 * known_.size(); }
   void Save(v1::StateHeader& header) const;
   void Load(const v1::StateHeader& header);
 
  private:
-  std::map<std::string, uint64_t> last_;
+  struct Last {
+    uint64_t sequence = 0;
+    std::optional<int64_t> unix_seconds;  // If the producer is temporary.
+  };
+  using Known = std::map<std::string, Last>;
+
+  Known::const_iterator StalestTemporary() const;
+
+  Known known_;
 };
 
 }  // namespace sketchd::server

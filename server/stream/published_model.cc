@@ -113,6 +113,16 @@ v1::ModelParameters::DistanceFormula ToProto(DistanceFormula formula) {
   return v1::ModelParameters::DISTANCE_FORMULA_RESIDUAL;
 }
 
+absl::Status InSlices(const RowBatch& batch, const Turn& turn,
+                      absl::FunctionRef<void(const RowBatch&)> work) {
+  constexpr Index kSliceRows = 1024;
+  for (Index first = 0; first < batch.rows(); first += kSliceRows) {
+    RETURN_IF_ERROR(turn.CheckWanted());
+    work(batch.Slice(first, std::min(kSliceRows, batch.rows() - first)));
+  }
+  return absl::OkStatus();
+}
+
 }  // namespace
 
 PublishedModel::PublishedModel(std::shared_ptr<const Model> model,
@@ -138,29 +148,31 @@ PublishedModel::PublishedModel(std::shared_ptr<const Model> model,
 }
 
 absl::Status PublishedModel::Score(const v1::Rows& rows, RowsDecoder& decoder,
-                                   ThreadPool& pool, RowScores& scores) const {
+                                   const Turn& turn, RowScores& scores) const {
   ASSIGN_OR_RETURN(const CheckedRows checked,
                    decoder.DecodeToRead(rows, schema_));
-  const std::vector<Verdict> verdicts =
-      JudgeAll(*model_, calibration_, alerts_, checked.batch, pool);
-  for (Index i = 0; i < checked.batch.rows(); ++i) {
-    v1::RowScore& out = *scores.Add();
-    DescribeVerdict(verdicts[i], schema_, out);
-    out.set_model_version(info_.version());
-    out.set_missing_values(checked.MissingIn(i));
-  }
-  return absl::OkStatus();
+  Index row = 0;
+  return InSlices(checked.batch, turn, [&](const RowBatch& slice) {
+    for (const Verdict& verdict :
+         JudgeAll(*model_, calibration_, alerts_, slice, turn.pool)) {
+      v1::RowScore& out = *scores.Add();
+      DescribeVerdict(verdict, schema_, out);
+      out.set_model_version(info_.version());
+      out.set_missing_values(checked.MissingIn(row++));
+    }
+  });
 }
 
 absl::Status PublishedModel::Digest(const v1::Rows& rows, RowsDecoder& decoder,
-                                    ThreadPool& pool,
+                                    const Turn& turn,
                                     ScoreDigest& digest) const {
   ASSIGN_OR_RETURN(const CheckedRows checked,
                    decoder.DecodeToRead(rows, schema_));
-  std::vector<Scores> scores(checked.batch.rows());
-  model_->Score(checked.batch, scores, pool);
-  for (const Scores& found : scores) digest.AddInOrder(found.combined);
-  return absl::OkStatus();
+  return InSlices(checked.batch, turn, [&](const RowBatch& slice) {
+    std::vector<Scores> scores(slice.rows());
+    model_->Score(slice, scores, turn.pool);
+    for (const Scores& found : scores) digest.AddInOrder(found.combined);
+  });
 }
 
 absl::Status PublishedModel::CheckSendable() const {

@@ -5,11 +5,11 @@
 #include <memory>
 
 #include "absl/status/status.h"
-#include "server/base/thread_pool.h"
 #include "server/detect/score_digest.h"
 #include "server/detect/verdict.h"
 #include "server/model/model.h"
 #include "server/stream/rows_decoder.h"
+#include "server/stream/turn.h"
 #include "sketchd/v1/model.pb.h"
 #include "sketchd/v1/rows.pb.h"
 
@@ -32,14 +32,15 @@ class PublishedModel {
 
   const Model& model() const { return *model_; }
   const std::optional<Calibration>& calibration() const { return calibration_; }
+  const RowSchema& schema() const { return schema_; }
   const v1::ModelInfo& info() const { return info_; }
 
   absl::Status Score(const v1::Rows& rows, RowsDecoder& decoder,
-                     ThreadPool& pool, RowScores& scores) const;
+                     const Turn& turn, RowScores& scores) const;
 
   // Adds the rows' combined scores to `digest`.
   absl::Status Digest(const v1::Rows& rows, RowsDecoder& decoder,
-                      ThreadPool& pool, ScoreDigest& digest) const;
+                      const Turn& turn, ScoreDigest& digest) const;
 
   // RESOURCE_EXHAUSTED if the parameters are too large to send.
   absl::Status CheckSendable() const;

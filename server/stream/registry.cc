@@ -8,8 +8,7 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "proto/status_macros.h"
-#include "server/stream/config.h"
-#include "server/stream/limits.h"
+#include "proto/text.h"
 #include "spdlog/spdlog.h"
 
 namespace sketchd::server {
@@ -17,6 +16,19 @@ namespace {
 
 absl::Status Stopping() {
   return absl::UnavailableError("the server is stopping");
+}
+
+absl::Status CannotLoad(const absl::Status& cause) {
+  if (absl::IsDataLoss(cause)) {
+    return absl::DataLossError(
+        absl::StrCat("its stored state is damaged (", cause.message(),
+                     ") and has been left as it is; delete the stream, then "
+                     "restore it from a backup"));
+  }
+  return absl::FailedPreconditionError(
+      absl::StrCat("it could not be loaded when the server started, and has "
+                   "been left as it is: ",
+                   cause.message()));
 }
 
 }  // namespace
@@ -37,29 +49,98 @@ absl::Status CheckStreamName(const std::string& name) {
                    "letter or a digit"));
 }
 
-absl::StatusOr<std::shared_ptr<Stream>> Registry::Create(
-    const std::string& name, const v1::StreamConfig& config) {
-  RETURN_IF_ERROR(CheckConfig(config));
-  return Add(name, std::make_unique<StreamState>(config, NextOrigin()));
+Registry::Registry(const Resources& resources, uint64_t entropy)
+    : resources_(resources), ids_(entropy) {
+  if (resources.store != nullptr)
+    shelf_.emplace(*resources.store, resources.memory);
 }
 
-absl::StatusOr<std::shared_ptr<Stream>> Registry::Import(
-    const std::string& name, SavedStream saved) {
-  ASSIGN_OR_RETURN(auto state,
-                   StreamState::Restore(std::move(saved), NextOrigin()));
-  return Add(name, std::move(state));
+Registry::~Registry() {
+  if (shelf_) shelf_->store.Drain();
 }
 
-absl::StatusOr<std::shared_ptr<Stream>> Registry::Add(
-    const std::string& name, std::unique_ptr<StreamState> state) {
-  auto stream = std::make_shared<Stream>(name, std::move(state), pool_);
+absl::Status Registry::Recover() {
+  if (!shelf_) return absl::OkStatus();
+  std::vector<StoredStream> stored;
+  RETURN_IF_ERROR(shelf_->store.Read([&](Tables& tables) {
+    ASSIGN_OR_RETURN(stored, tables.List());
+    return absl::OkStatus();
+  }));
+  resources_.pool.ParallelFor(std::ssize(stored), [&](int64_t i) {
+    const auto stream = std::make_shared<Stream>(
+        stored[i].name, nullptr,
+        std::make_unique<Journal>(*shelf_, stored[i].id), resources_.pool);
+    const absl::Status loaded = stream->Load();
+    if (!loaded.ok()) {
+      stream->Close(CannotLoad(loaded));
+      spdlog::error("stream {}: {}", stream->name(),
+                    std::string(stream->status().message()));
+    }
+    const MutexLock lock(mutex_);
+    streams_.emplace(stream->name(), stream);
+  });
+  return absl::OkStatus();
+}
+
+absl::StatusOr<Registry::Added> Registry::Create(const std::string& name,
+                                                 const v1::StreamConfig& config,
+                                                 bool ephemeral) {
+  return Add(name, ephemeral, [&](uint64_t origin, Reservation memory) {
+    return StreamState::Create(config, origin, std::move(memory));
+  });
+}
+
+absl::StatusOr<Registry::Added> Registry::Import(const std::string& name,
+                                                 SavedStream saved) {
+  saved.memory.Settle(0);  // The state's own reservation takes over.
+  return Add(name, /*ephemeral=*/false,
+             [&](uint64_t origin, Reservation memory) {
+               return StreamState::Restore(std::move(saved), origin,
+                                           std::move(memory));
+             });
+}
+
+absl::StatusOr<Registry::Added> Registry::Add(const std::string& name,
+                                              bool ephemeral, MakeState make) {
+  RETURN_IF_ERROR(CheckFree(name));
+  const int64_t id = NextId();
+  auto journal =
+      shelf_ && !ephemeral ? std::make_unique<Journal>(*shelf_, id) : nullptr;
+  ASSIGN_OR_RETURN(
+      auto state,
+      make(id, Reservation(resources_.memory,
+                           journal ? MemoryBudget::Use::kStoredStream
+                                   : MemoryBudget::Use::kStream)));
+  Reservation memory;
+  if (journal) {
+    ASSIGN_OR_RETURN(memory, journal->Prepare(*state));
+  }
+  Added added;
   {
+    // Names reach the store in the order in which they are taken and freed.
     const MutexLock lock(mutex_);
     RETURN_IF_ERROR(CheckFreeLocked(name));
-    streams_.emplace(name, stream);
+    if (journal)
+      added.receipt = journal->Begin(name, *state, std::move(memory));
+    added.stream = streams_[name] = std::make_shared<Stream>(
+        name, std::move(state), std::move(journal), resources_.pool);
   }
-  spdlog::info("added stream {}", name);
-  return stream;
+  added.receipt.Then([this, stream = added.stream](const absl::Status& stored) {
+    stored.ok() ? spdlog::info("added stream {}", stream->name())
+                : Remove(stream, stored);
+  });
+  return added;
+}
+
+void Registry::Remove(const std::shared_ptr<Stream>& stream,
+                      const absl::Status& reason) {
+  {
+    const MutexLock lock(mutex_);
+    const auto found = streams_.find(stream->name());
+    if (found != streams_.end() && found->second == stream)
+      streams_.erase(found);
+  }
+  stream->Close(reason);
 }
 
 absl::Status Registry::CheckFree(const std::string& name) const {
@@ -70,9 +151,15 @@ absl::Status Registry::CheckFree(const std::string& name) const {
 absl::Status Registry::CheckFreeLocked(const std::string& name) const {
   RETURN_IF_ERROR(CheckStreamName(name));
   if (stopped_) return Stopping();
-  if (!streams_.contains(name)) return absl::OkStatus();
-  return absl::AlreadyExistsError(
-      "it already exists; choose another name, or delete it first");
+  if (streams_.contains(name)) {
+    return absl::AlreadyExistsError(
+        "it already exists; choose another name, or delete it first");
+  }
+  if (streams_.size() < resources_.max_streams) return absl::OkStatus();
+  return absl::ResourceExhaustedError(
+      absl::StrCat("the server has reached its limit of ",
+                   Counted(resources_.max_streams, "stream"),
+                   "; delete some, or raise its --max-streams"));
 }
 
 absl::StatusOr<std::shared_ptr<Stream>> Registry::Find(
@@ -86,17 +173,24 @@ absl::StatusOr<std::shared_ptr<Stream>> Registry::Find(
   return found->second;
 }
 
-absl::Status Registry::Delete(const std::string& name) {
-  ASSIGN_OR_RETURN(const std::shared_ptr<Stream> stream, Find(name));
-  {
-    const MutexLock lock(mutex_);
-    const auto found = streams_.find(name);
-    if (found != streams_.end() && found->second == stream)
-      streams_.erase(found);
-  }
-  stream->Close(absl::NotFoundError("it was deleted"));
-  spdlog::info("deleted stream {}", name);
-  return absl::OkStatus();
+Receipt Registry::Delete(const std::shared_ptr<Stream>& stream) {
+  Receipt receipt = stream->Erase();
+  receipt.Then([this, stream](const absl::Status& erased) {
+    if (!erased.ok()) return;
+    Remove(stream, absl::NotFoundError("it was deleted"));
+    spdlog::info("deleted stream {}", stream->name());
+  });
+  return receipt;
+}
+
+std::vector<std::shared_ptr<Stream>> Registry::All(
+    const std::string& name_prefix) const {
+  std::vector<std::shared_ptr<Stream>> all;
+  const MutexLock lock(mutex_);
+  for (auto at = streams_.lower_bound(name_prefix);
+       at != streams_.end() && at->first.starts_with(name_prefix); ++at)
+    all.push_back(at->second);
+  return all;
 }
 
 v1::ListStreamsResponse Registry::List(
@@ -129,19 +223,26 @@ v1::ListStreamsResponse Registry::List(
   return response;
 }
 
-void Registry::Stop() {
-  std::map<std::string, std::shared_ptr<Stream>> streams;
+void Registry::Stop(std::chrono::milliseconds grace) {
+  const auto deadline = std::chrono::steady_clock::now() + grace;
   {
     const MutexLock lock(mutex_);
     stopped_ = true;
-    streams = streams_;
   }
-  for (const auto& [name, stream] : streams) stream->Close(Stopping());
+  const std::vector<std::shared_ptr<Stream>> streams = All();
+  for (const auto& stream : streams) stream->Close(Stopping());
+  constexpr size_t kPerCommit = 32;
+  for (size_t i = 0; shelf_ && i < streams.size() &&
+                     std::chrono::steady_clock::now() < deadline;
+       ++i) {
+    streams[i]->ShortenRecovery();
+    if ((i + 1) % kPerCommit == 0) shelf_->store.Drain();
+  }
 }
 
-uint64_t Registry::NextOrigin() {
+int64_t Registry::NextId() {
   const MutexLock lock(mutex_);
-  return origins_.Bits();
+  return static_cast<int64_t>(ids_.Bits() >> 1);
 }
 
 }  // namespace sketchd::server

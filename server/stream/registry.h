@@ -1,14 +1,18 @@
 #ifndef SKETCHD_SERVER_STREAM_REGISTRY_H_
 #define SKETCHD_SERVER_STREAM_REGISTRY_H_
 
+#include <chrono>
 #include <cstdint>
 #include <map>
 #include <memory>
+#include <optional>
 #include <string>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "server/base/mutex.h"
 #include "server/base/random.h"
+#include "server/stream/limits.h"
 #include "server/stream/stream.h"
 
 namespace sketchd::server {
@@ -16,38 +20,67 @@ namespace sketchd::server {
 // INVALID_ARGUMENT unless the name has the form that service.proto gives.
 absl::Status CheckStreamName(const std::string& name);
 
+// What the streams of one server work with. It all outlives them.
+struct Resources {
+  ThreadPool& pool;
+  MemoryBudget& memory = MemoryBudget::Unlimited();
+  Store* store = nullptr;  // With none, every stream is ephemeral.
+  uint64_t max_streams = kDefaultMaxStreams;
+};
+
 // The streams of one server. Thread-safe.
 class Registry {
  public:
-  // `pool` does the streams' work. `entropy` must differ between servers: it is
-  // how sketches with rows in common are recognised.
-  Registry(ThreadPool& pool, uint64_t entropy)
-      : pool_(pool), origins_(entropy) {}
+  struct Added {
+    std::shared_ptr<Stream> stream;
+    Receipt receipt;  // If it fails, the stream is gone again.
+  };
 
-  absl::StatusOr<std::shared_ptr<Stream>> Create(
-      const std::string& name, const v1::StreamConfig& config);
-  absl::StatusOr<std::shared_ptr<Stream>> Import(const std::string& name,
-                                                 SavedStream saved);
+  // `entropy` must differ between servers and between runs: it is how sketches
+  // with rows in common are recognised.
+  Registry(const Resources& resources, uint64_t entropy);
+  // Waits for the store.
+  ~Registry();
+
+  // Loads the stored streams, before any other use. One that cannot be loaded
+  // is listed all the same, and answers every call with the reason.
+  absl::Status Recover();
+
+  absl::StatusOr<Added> Create(const std::string& name,
+                               const v1::StreamConfig& config,
+                               bool ephemeral = false);
+  absl::StatusOr<Added> Import(const std::string& name, SavedStream saved);
   absl::StatusOr<std::shared_ptr<Stream>> Find(const std::string& name) const;
-  absl::Status Delete(const std::string& name);
+  Receipt Delete(const std::shared_ptr<Stream>& stream);
+  // In name order.
+  std::vector<std::shared_ptr<Stream>> All(
+      const std::string& name_prefix = "") const;
   v1::ListStreamsResponse List(const v1::ListStreamsRequest& request) const;
 
   // OK if a stream of this name could be added now.
   absl::Status CheckFree(const std::string& name) const;
 
-  // Closes every stream, and refuses all further calls, with UNAVAILABLE.
-  void Stop();
+  // Closes every stream, and refuses all further calls, with UNAVAILABLE. For
+  // up to `grace` it then makes checkpoints, so that the next start is quick.
+  void Stop(std::chrono::milliseconds grace);
 
  private:
-  absl::StatusOr<std::shared_ptr<Stream>> Add(
-      const std::string& name, std::unique_ptr<StreamState> state);
+  using MakeState =
+      absl::FunctionRef<absl::StatusOr<std::unique_ptr<StreamState>>(
+          uint64_t origin, Reservation)>;
+
+  absl::StatusOr<Added> Add(const std::string& name, bool ephemeral,
+                            MakeState make);
+  void Remove(const std::shared_ptr<Stream>& stream,
+              const absl::Status& reason);
   absl::Status CheckFreeLocked(const std::string& name) const
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  uint64_t NextOrigin();
+  int64_t NextId();
 
-  ThreadPool& pool_;
+  const Resources resources_;
+  std::optional<JournalShelf> shelf_;
   mutable Mutex mutex_;
-  Random origins_ ABSL_GUARDED_BY(mutex_);
+  Random ids_ ABSL_GUARDED_BY(mutex_);
   std::map<std::string, std::shared_ptr<Stream>> streams_
       ABSL_GUARDED_BY(mutex_);
   bool stopped_ ABSL_GUARDED_BY(mutex_) = false;

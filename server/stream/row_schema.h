@@ -20,6 +20,10 @@ struct RowSchema {
   // The columns that are counters, rising.
   std::shared_ptr<const std::vector<uint32_t>> counters =
       std::make_shared<std::vector<uint32_t>>();
+
+  uint64_t bytes() const {
+    return (names ? names->bytes() : 0) + 32 * counters->size();
+  }
 };
 
 }  // namespace sketchd::server

@@ -154,7 +154,7 @@ bool IsEmpty(const v1::Rows& rows) {
 
 absl::StatusOr<CheckedRows> RowsDecoder::Decode(const v1::Rows& rows,
                                                 const RowSchema& schema) {
-  CheckedRows checked;
+  CheckedRows checked{.memory = Reservation(*memory_)};
   if (IsEmpty(rows)) return checked;
   ASSIGN_OR_RETURN(const Index width, columns_.Match(schema));
   const ColumnNames* names = columns_.names().get();
@@ -167,6 +167,13 @@ absl::StatusOr<CheckedRows> RowsDecoder::Decode(const v1::Rows& rows,
   ASSIGN_OR_RETURN(const bool any_missing,
                    CheckValues(rows, batch, schema.precision,
                                names != nullptr ? names : schema.names.get()));
+  constexpr uint64_t kBytesPerScore = 768;
+  const uint64_t copies =
+      (columns_.rearranges() ? 1 : 0) + (schema.counters->empty() ? 0 : 1);
+  const uint64_t copy_bytes =
+      batch.sparse() ? 24 * batch.size() : 8 * batch.rows() * schema.width;
+  RETURN_IF_ERROR(checked.memory.Ensure(copies * copy_bytes +
+                                        kBytesPerScore * batch.rows()));
   checked.batch = columns_.Arrange(batch, checked.storage);
   checked.unix_nanos = SpanOf(rows.unix_nanos());
   if (!any_missing && checked.storage.values.empty()) return checked;

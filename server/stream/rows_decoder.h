@@ -20,6 +20,7 @@ struct CheckedRows {
   std::span<const int64_t> unix_nanos;  // Empty, or one per row.
   std::vector<uint32_t> missing;  // For each row; empty if nothing is missing.
   RowStorage storage;
+  Reservation memory;  // For the storage, and for scoring the rows.
 
   uint32_t MissingIn(Index row) const {
     return missing.empty() ? 0 : missing[row];
@@ -39,6 +40,9 @@ bool IsEmpty(const v1::Rows& rows);
 // What one call remembers from batch to batch. Not thread-safe.
 class RowsDecoder {
  public:
+  explicit RowsDecoder(MemoryBudget& memory = MemoryBudget::Unlimited())
+      : memory_(&memory), columns_(memory) {}
+
   ColumnMap& columns() { return columns_; }
   CounterRates& rates() { return rates_; }
 
@@ -53,6 +57,7 @@ class RowsDecoder {
                                            const RowSchema& schema);
 
  private:
+  MemoryBudget* memory_;
   ColumnMap columns_;
   CounterRates rates_;
 };

@@ -9,44 +9,58 @@
 #include "absl/functional/function_ref.h"
 #include "server/base/mutex.h"
 #include "server/base/strand.h"
+#include "server/stream/journal.h"
 #include "server/stream/stream_state.h"
 #include "server/stream/subscription.h"
 
 namespace sketchd::server {
 
-// A named stream. Thread-safe. Work on the sketch takes turns, and each piece
-// ends by publishing a view, which readers use without waiting.
-class Stream {
+// A named stream. Thread-safe, and held by a shared_ptr. Work on the sketch
+// takes turns. Once a change is stored it is published as a view, which readers
+// use without waiting.
+class Stream : public std::enable_shared_from_this<Stream> {
  public:
+  // An ephemeral stream has no journal. A stored one with no state loads it.
   Stream(std::string name, std::unique_ptr<StreamState> state,
-         ThreadPool& pool);
+         std::unique_ptr<Journal> journal, ThreadPool& pool);
 
   const std::string& name() const { return name_; }
+  bool ephemeral() const { return journal_ == nullptr; }
 
   // Where to run the methods that wait for their turn, so that however many are
   // waiting they hold up one worker.
   Executor& strand() { return *strand_; }
 
-  // These wait for their turn.
-  absl::Status Survey(const v1::SurveyRequest& request, RowsDecoder& decoder,
-                      v1::SurveyResponse& response);
-  absl::Status Ingest(const v1::IngestRequest& request, RowsDecoder& decoder,
-                      v1::IngestResponse& response);
+  // These wait for their turn, but not for the store. A change counts, and its
+  // response is true, only if its receipt turns out OK.
+  absl::StatusOr<Receipt> Survey(const v1::SurveyRequest& request,
+                                 RowsDecoder& decoder, const Unwanted& unwanted,
+                                 v1::SurveyResponse& response);
+  absl::StatusOr<Receipt> Ingest(const v1::IngestRequest& request,
+                                 RowsDecoder& decoder, const Unwanted& unwanted,
+                                 v1::IngestResponse& response);
+  absl::StatusOr<Receipt> Freeze(v1::ModelInfo& result);
+  absl::StatusOr<Receipt> Calibrate(const PublishedModel& model,
+                                    const ScoreDigest& digest,
+                                    v1::ModelInfo& result);
+  absl::StatusOr<Receipt> Merge(SavedStream source, v1::Stream& result);
   absl::Status ScoreOnline(const v1::Rows& rows, RowsDecoder& decoder,
-                           RowScores& scores);
-  absl::StatusOr<v1::ModelInfo> Freeze();
-  absl::StatusOr<v1::ModelInfo> Calibrate(const PublishedModel& model,
-                                          const ScoreDigest& digest);
-  absl::Status Merge(SavedStream source);
+                           const Unwanted& unwanted, RowScores& scores);
   absl::StatusOr<SavedStream> Save();
+  // Loads the state if it is not in memory.
+  absl::Status Load();
+  // Makes a checkpoint if there is a log, even on a closed stream.
+  void ShortenRecovery();
 
-  // These do not.
+  // These do not wait.
   v1::Stream Describe(const v1::GetStreamRequest& request = {}) const;
   // Version 0 means the newest.
   absl::StatusOr<std::shared_ptr<const PublishedModel>> FindModel(
       uint64_t version) const;
   // Events arrive for as long as the caller holds the subscription.
   void Watch(const std::shared_ptr<Subscription>& subscription);
+  // Removes it from the store.
+  Receipt Erase() const { return ephemeral() ? Receipt() : journal_->Erase(); }
   // OK, or why the stream was closed.
   absl::Status status() const;
   // Makes all further work fail with `reason`, and cuts short what is under
@@ -54,11 +68,21 @@ class Stream {
   void Close(const absl::Status& reason);
 
  private:
-  absl::Status TakeTurn(absl::FunctionRef<absl::Status(StreamState&)> work);
-  absl::StatusOr<v1::ModelInfo> AddModel(
-      absl::FunctionRef<
-          absl::StatusOr<std::shared_ptr<const PublishedModel>>(StreamState&)>
-          add);
+  // Changes the state, and then says how the journal is to store that.
+  using Edit = absl::FunctionRef<absl::Status(StreamState&, const Turn&)>;
+  using Record = absl::FunctionRef<Receipt(const StreamState&, const Turn&,
+                                           Journal::Duration, Reservation)>;
+
+  absl::Status Ready(const Unwanted& unwanted)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(work_mutex_);
+  absl::Status Look(const Unwanted& unwanted, Edit look);
+  absl::StatusOr<Receipt> Change(const Unwanted& unwanted, Edit edit,
+                                 Record record);
+  absl::StatusOr<Receipt> ChangeAndCheckpoint(const Unwanted& unwanted,
+                                              Edit edit);
+  void Publish(std::shared_ptr<const StreamView> latest,
+               const std::vector<v1::WatchResponse>& events);
+  v1::Stream DescribeView(const StreamView& view) const;
   std::shared_ptr<const StreamView> view() const;
   std::vector<std::shared_ptr<Subscription>> Watchers();
 
@@ -67,8 +91,9 @@ class Stream {
   const std::shared_ptr<Strand> strand_;
   std::atomic<bool> closing_ = false;
 
-  Mutex work_mutex_;
+  Mutex work_mutex_;  // Also for the journal.
   std::unique_ptr<StreamState> state_ ABSL_GUARDED_BY(work_mutex_);
+  const std::unique_ptr<Journal> journal_;
 
   mutable Mutex view_mutex_ ABSL_ACQUIRED_AFTER(work_mutex_);
   std::shared_ptr<const StreamView> view_ ABSL_GUARDED_BY(view_mutex_);

@@ -11,7 +11,17 @@
 namespace sketchd::server {
 namespace {
 
-absl::Status Abandoned() { return absl::AbortedError("the stream was closed"); }
+// The recent scores, incidents and calibrations of a stream that has rows.
+constexpr uint64_t kRecordsBytes = 160 << 10;
+constexpr uint64_t kEmptyStreamBytes = 4 << 10;
+
+uint64_t RowsNeeded(const v1::StreamConfig& config,
+                    const OnlineScorer* scorer) {
+  if (config.two_pass_only()) return 0;
+  if (scorer != nullptr) return scorer->RowsNeeded();
+  const LearnerOptions options = ToLearnerOptions(config);
+  return Monitor(options.alerts).RowsNeeded(0, FirstModelRows(options));
+}
 
 absl::Status NoOnlineScores(const LearnerOptions& options) {
   return absl::FailedPreconditionError(
@@ -25,6 +35,40 @@ absl::Status NoOnlineScores(const LearnerOptions& options) {
 }
 
 }  // namespace
+
+absl::StatusOr<std::unique_ptr<StreamState>> StreamState::Create(
+    const v1::StreamConfig& config, uint64_t origin, Reservation memory) {
+  RETURN_IF_ERROR(CheckConfig(config));
+  std::unique_ptr<StreamState> state(
+      new StreamState(config, origin, std::move(memory)));
+  // Sparse rows lead to the defaults that need the least memory.
+  const auto least = CompleteConfig(config, 0, /*sparse=*/true);
+  RETURN_IF_ERROR(state->memory_.Ensure(
+      least.ok() ? state->BytesUnder(*least, {}) : kEmptyStreamBytes));
+  return state;
+}
+
+uint64_t StreamState::ModelBytes() const {
+  uint64_t bytes = 0;
+  for (const auto& model : models_) {
+    bytes += model->model().bytes() + kEmptyStreamBytes;
+    if (model->schema().names != schema_.names)
+      bytes += model->schema().bytes();
+  }
+  return bytes;
+}
+
+uint64_t StreamState::BytesUnder(const v1::StreamConfig& config,
+                                 const RowSchema& schema) const {
+  return static_cast<uint64_t>(EstimateLearnerBytes(ToLearnerOptions(config))) +
+         kRecordsBytes + schema.bytes() + producers_.bytes() + ModelBytes();
+}
+
+uint64_t StreamState::SavedBytes() const {
+  if (learner_ == nullptr) return kEmptyStreamBytes + producers_.bytes();
+  return learner_->bytes() + online_->bytes() + kRecordsBytes +
+         schema_.bytes() + producers_.bytes();
+}
 
 absl::StatusOr<StreamState::Admitted> StreamState::Admit(
     const v1::Rows& rows, RowsDecoder& decoder) const {
@@ -56,8 +100,9 @@ absl::StatusOr<StreamState::Admitted> StreamState::Admit(
   return admitted;
 }
 
-void StreamState::Adopt(const v1::StreamConfig& config, RowSchema schema,
-                        ThreadPool& pool) {
+absl::Status StreamState::Adopt(const v1::StreamConfig& config,
+                                RowSchema schema, ThreadPool& pool) {
+  RETURN_IF_ERROR(memory_.Ensure(BytesUnder(config, schema)));
   config_ = config;
   schema_ = std::move(schema);
   current_.reset();
@@ -68,6 +113,7 @@ void StreamState::Adopt(const v1::StreamConfig& config, RowSchema schema,
     online_->Outdate();
     learner_->Widen(schema_.width, pool);
   }
+  return absl::OkStatus();
 }
 
 absl::Status StreamState::Survey(const v1::SurveyRequest& request,
@@ -84,7 +130,8 @@ absl::Status StreamState::Survey(const v1::SurveyRequest& request,
     }
     if (rows() > 0)
       return absl::FailedPreconditionError("a survey must come before ingest");
-    Adopt(admitted.config, admitted.schema, ThreadPool::Inline());
+    RETURN_IF_ERROR(
+        Adopt(admitted.config, admitted.schema, ThreadPool::Inline()));
     admitted.rows.ToRates(schema_, decoder.rates());
     learner_->Survey(admitted.rows.batch);
   }
@@ -93,21 +140,17 @@ absl::Status StreamState::Survey(const v1::SurveyRequest& request,
 }
 
 absl::Status StreamState::Ingest(const v1::IngestRequest& request,
-                                 RowsDecoder& decoder, ThreadPool& pool,
-                                 const std::atomic<bool>& abandon,
+                                 RowsDecoder& decoder, const Turn& turn,
                                  v1::IngestResponse& response) {
   RETURN_IF_ERROR(decoder.columns().Note(request.rows()));
   if (!request.validate_only()) {
-    ASSIGN_OR_RETURN(
-        const bool repeat,
-        producers_.IsRepeat(request.producer_id(), request.sequence()));
+    ASSIGN_OR_RETURN(const bool repeat, producers_.IsRepeat(request));
     response.set_duplicate(repeat);
   }
   if (!response.duplicate()) {
     if (!IsEmpty(request.rows()))
-      RETURN_IF_ERROR(Learn(request, decoder, pool, abandon, response));
-    if (!request.validate_only())
-      producers_.Record(request.producer_id(), request.sequence());
+      RETURN_IF_ERROR(Learn(request, decoder, turn, response));
+    if (!request.validate_only()) producers_.Record(request, turn.unix_seconds);
   }
   response.set_sequence(request.sequence());
   response.set_stream_rows(rows());
@@ -115,8 +158,7 @@ absl::Status StreamState::Ingest(const v1::IngestRequest& request,
 }
 
 absl::Status StreamState::Learn(const v1::IngestRequest& request,
-                                RowsDecoder& decoder, ThreadPool& pool,
-                                const std::atomic<bool>& abandon,
+                                RowsDecoder& decoder, const Turn& turn,
                                 v1::IngestResponse& response) {
   ASSIGN_OR_RETURN(Admitted admitted, Admit(request.rows(), decoder));
   if (request.return_scores() && admitted.config.two_pass_only())
@@ -130,16 +172,16 @@ absl::Status StreamState::Learn(const v1::IngestRequest& request,
   response.set_missing_values(admitted.rows.TotalMissing());
   if (request.validate_only()) return absl::OkStatus();
 
-  Adopt(admitted.config, admitted.schema, pool);
+  RETURN_IF_ERROR(Adopt(admitted.config, admitted.schema, turn.pool));
   admitted.rows.ToRates(schema_, rates_);
   if (config_.two_pass_only()) {
     for (Index i = 0; i < admitted.rows.batch.rows(); ++i) {
-      if (abandon) return Abandoned();
-      learner_->Learn(admitted.rows.batch.Slice(i, 1), pool);
+      RETURN_IF_ERROR(turn.CheckWanted());
+      learner_->Learn(admitted.rows.batch.Slice(i, 1), turn.pool);
     }
   } else {
     RETURN_IF_ERROR(JudgeAndLearn(
-        admitted.rows, pool, abandon,
+        admitted.rows, turn,
         request.return_scores() ? response.mutable_scores() : nullptr));
   }
   origins_.insert(origin_);
@@ -149,16 +191,14 @@ absl::Status StreamState::Learn(const v1::IngestRequest& request,
 }
 
 absl::Status StreamState::JudgeAndLearn(const CheckedRows& rows,
-                                        ThreadPool& pool,
-                                        const std::atomic<bool>& abandon,
-                                        RowScores* scores) {
+                                        const Turn& turn, RowScores* scores) {
   const uint64_t first_row = learner_->rows();
   const Index count = rows.batch.rows();
   std::vector<Verdict> verdicts(count);
   for (Index done = 0; done < count;) {
-    if (abandon) return Abandoned();
+    RETURN_IF_ERROR(turn.CheckWanted());
     done += online_->Step(rows.batch.Slice(done, count - done),
-                          std::span(verdicts).subspan(done), pool);
+                          std::span(verdicts).subspan(done), turn.pool);
   }
   v1::RowScore unsent;
   for (Index i = 0; i < count; ++i) {
@@ -166,45 +206,39 @@ absl::Status StreamState::JudgeAndLearn(const CheckedRows& rows,
     v1::RowScore& score = scores != nullptr ? *scores->Add() : unsent;
     DescribeVerdict(verdicts[i], schema_, score);
     score.set_missing_values(rows.MissingIn(i));
-    incidents_.Add(first_row + i,
-                   rows.unix_nanos.empty() ? std::nullopt
-                                           : std::optional(rows.unix_nanos[i]),
-                   score, events_);
+    std::optional<int64_t> time;
+    if (!rows.unix_nanos.empty()) time = rows.unix_nanos[i];
+    incidents_.Add(first_row + i, time, score, events_);
+    history_.Add(first_row + i, time, score);
   }
   return absl::OkStatus();
 }
 
 absl::Status StreamState::ScoreOnline(const v1::Rows& rows,
-                                      RowsDecoder& decoder, ThreadPool& pool,
+                                      RowsDecoder& decoder, const Turn& turn,
                                       RowScores& scores) {
   if (IsEmpty(rows)) return decoder.columns().Note(rows);
   // Before its first rows, the stream answers as it would if these settled it.
-  std::optional<StreamState> unstarted;
-  if (learner_ == nullptr) {
-    ASSIGN_OR_RETURN(const v1::StreamConfig config,
-                     CompleteConfig(config_, rows.width(), rows.has_sparse()));
-    unstarted.emplace(config, 0).Adopt(config, SchemaFor(config), pool);
-  }
-  StreamState& state = unstarted ? *unstarted : *this;
-  const LearnerOptions& options = state.learner_->options();
+  ASSIGN_OR_RETURN(const v1::StreamConfig config,
+                   CompleteConfig(config_, rows.width(), rows.has_sparse()));
+  const LearnerOptions options = ToLearnerOptions(config);
   if (options.samples_columns()) return NoOnlineScores(options);
-  if (state.rows() >= FirstModelRows(options)) {
-    RETURN_IF_ERROR(CurrentModel(0, pool).Score(rows, decoder, pool, scores));
+  if (this->rows() >= FirstModelRows(options)) {
+    RETURN_IF_ERROR(
+        CurrentModel(0, turn.pool).Score(rows, decoder, turn, scores));
   } else {
+    const RowSchema schema = learner_ ? schema_ : SchemaFor(config);
     ASSIGN_OR_RETURN(const CheckedRows checked,
-                     decoder.DecodeToRead(rows, state.schema_));
+                     decoder.DecodeToRead(rows, schema));
     for (Index i = 0; i < checked.batch.rows(); ++i) {
       v1::RowScore& score = *scores.Add();
-      DescribeVerdict({.model_rows = state.rows()}, state.schema_, score);
+      DescribeVerdict({.model_rows = this->rows()}, schema, score);
       score.set_missing_values(checked.MissingIn(i));
     }
   }
-  for (v1::RowScore& score : scores) score.set_rows_needed(state.RowsNeeded());
+  const uint64_t needed = RowsNeeded(config, online_.get());
+  for (v1::RowScore& score : scores) score.set_rows_needed(needed);
   return absl::OkStatus();
-}
-
-uint64_t StreamState::RowsNeeded() const {
-  return config_.two_pass_only() ? 0 : online_->RowsNeeded();
 }
 
 PublishedModel StreamState::CurrentModel(uint64_t version, ThreadPool& pool) {
@@ -217,11 +251,17 @@ uint64_t StreamState::NextVersion() const {
   return models_.empty() ? 1 : models_.back()->info().version() + 1;
 }
 
-std::shared_ptr<const PublishedModel> StreamState::Keep(PublishedModel model) {
+absl::StatusOr<std::shared_ptr<const PublishedModel>> StreamState::Keep(
+    PublishedModel model) {
+  // The stream's share has room to make a model, but not to keep one more.
+  if (models_.size() < config_.kept_models())
+    RETURN_IF_ERROR(memory_.Ensure(BytesUnder(config_, schema_) +
+                                   model.model().bytes() + kEmptyStreamBytes));
   *events_.emplace_back().mutable_model_frozen() = model.info();
   if (models_.size() >= config_.kept_models()) models_.erase(models_.begin());
-  return models_.emplace_back(
-      std::make_shared<PublishedModel>(std::move(model)));
+  models_.push_back(std::make_shared<PublishedModel>(std::move(model)));
+  memory_.Settle(BytesUnder(config_, schema_));
+  return models_.back();
 }
 
 absl::StatusOr<std::shared_ptr<const PublishedModel>> StreamState::Freeze(
@@ -245,7 +285,7 @@ absl::StatusOr<std::shared_ptr<const PublishedModel>> StreamState::Calibrate(
   return Keep(model.Recalibrated(*std::move(calibration), NextVersion()));
 }
 
-absl::Status StreamState::CheckDisjoint(const StreamState& source) const {
+absl::Status StreamState::CheckCanAdd(const StreamState& source) const {
   const RowSchema& other = source.schema_;
   if (schema_.names != nullptr && other.names != nullptr &&
       schema_.names->all() != other.names->all()) {
@@ -273,9 +313,10 @@ absl::Status StreamState::Merge(StreamState& source, ThreadPool& pool) {
     ASSIGN_OR_RETURN(config, CompleteConfigLike(config_, source.config_));
   }
   RETURN_IF_ERROR(CheckMergeable(config, source.config_));
-  RETURN_IF_ERROR(CheckDisjoint(source));
+  RETURN_IF_ERROR(CheckCanAdd(source));
   // A new learner accepts any merge, so a refusal leaves nothing half begun.
-  Adopt(config, learner_ == nullptr ? source.schema_ : schema_, pool);
+  RETURN_IF_ERROR(
+      Adopt(config, learner_ == nullptr ? source.schema_ : schema_, pool));
   RETURN_IF_ERROR(learner_->Merge(*source.learner_, pool));
   online_->Outdate();
   online_->monitor().Merge(source.online_->monitor());
@@ -292,15 +333,17 @@ void StreamState::NoteTime(int64_t unix_nanos) {
 }
 
 StreamView StreamState::View() const {
-  StreamView view{
-      .schema = schema_, .incidents = incidents_.Recent(), .models = models_};
+  StreamView view{.schema = schema_,
+                  .incidents = incidents_.Recent(),
+                  .scores = history_,
+                  .models = models_};
   v1::Stream& summary = view.summary;
   *summary.mutable_config() = config_;
   summary.set_rows(rows());
   summary.set_missing_values(missing_values_);
   if (latest_unix_nanos_) summary.set_latest_unix_nanos(*latest_unix_nanos_);
   if (learner_ != nullptr) {
-    summary.set_rows_needed(RowsNeeded());
+    summary.set_rows_needed(RowsNeeded(config_, online_.get()));
     summary.set_online_rank(online_->rank());
     if (const auto threshold = online_->monitor().threshold())
       summary.set_threshold(*threshold);

@@ -1,7 +1,6 @@
 #ifndef SKETCHD_SERVER_STREAM_STREAM_STATE_H_
 #define SKETCHD_SERVER_STREAM_STREAM_STATE_H_
 
-#include <atomic>
 #include <cstdint>
 #include <memory>
 #include <optional>
@@ -18,6 +17,8 @@
 #include "server/stream/producers.h"
 #include "server/stream/published_model.h"
 #include "server/stream/rows_decoder.h"
+#include "server/stream/score_history.h"
+#include "server/stream/turn.h"
 #include "sketchd/v1/service.pb.h"
 
 namespace sketchd::server {
@@ -27,6 +28,7 @@ struct StreamView {
   v1::Stream summary;  // Without the name, and what follows below.
   RowSchema schema;
   IncidentLog::Incidents incidents;
+  ScoreHistory scores;
   std::vector<std::shared_ptr<const PublishedModel>> models;  // Oldest first.
 };
 
@@ -35,25 +37,23 @@ struct StreamView {
 // thread-safe: Stream adds that.
 class StreamState {
  public:
-  // `config` has passed CheckConfig. `origin` is a random number that marks the
-  // rows that this object learns.
-  StreamState(v1::StreamConfig config, uint64_t origin)
-      : config_(std::move(config)), origin_(origin) {}
-
-  static absl::StatusOr<std::unique_ptr<StreamState>> Restore(SavedStream saved,
-                                                              uint64_t origin);
+  // `origin` is a random number that marks the rows that this object learns.
+  // `memory` is empty, and grows before the state does.
+  static absl::StatusOr<std::unique_ptr<StreamState>> Create(
+      const v1::StreamConfig& config, uint64_t origin,
+      Reservation memory = Reservation());
+  static absl::StatusOr<std::unique_ptr<StreamState>> Restore(
+      SavedStream saved, uint64_t origin, Reservation memory = Reservation());
 
   absl::Status Survey(const v1::SurveyRequest& request, RowsDecoder& decoder,
                       v1::SurveyResponse& response);
 
-  // Once `abandon` is set it may stop half-way, after which the state must be
-  // discarded.
+  // After CANCELLED it may be half-way through the rows, and must be discarded.
   absl::Status Ingest(const v1::IngestRequest& request, RowsDecoder& decoder,
-                      ThreadPool& pool, const std::atomic<bool>& abandon,
-                      v1::IngestResponse& response);
+                      const Turn& turn, v1::IngestResponse& response);
 
   absl::Status ScoreOnline(const v1::Rows& rows, RowsDecoder& decoder,
-                           ThreadPool& pool, RowScores& scores);
+                           const Turn& turn, RowScores& scores);
 
   absl::StatusOr<std::shared_ptr<const PublishedModel>> Freeze(
       ThreadPool& pool);
@@ -69,7 +69,20 @@ class StreamState {
     return std::exchange(events_, {});
   }
 
-  SavedStream Save() const;
+  // A copy that lists the frozen models but lacks their arrays, and a model's
+  // arrays. Neither reserves its memory.
+  SavedStream SaveWithoutModels() const;
+  static void SaveModel(const PublishedModel& model, State& arrays);
+
+  // A whole copy.
+  absl::StatusOr<SavedStream> Save() const;
+
+  // About the size of SaveWithoutModels.
+  uint64_t SavedBytes() const;
+
+  const std::vector<std::shared_ptr<const PublishedModel>>& models() const {
+    return models_;
+  }
   StreamView View() const;
 
  private:
@@ -81,25 +94,33 @@ class StreamState {
     CheckedRows rows;
   };
 
+  StreamState(v1::StreamConfig config, uint64_t origin, Reservation memory)
+      : memory_(std::move(memory)),
+        config_(std::move(config)),
+        origin_(origin) {}
+
+  // The memory for a stream with these complete settings and this one's models.
+  uint64_t BytesUnder(const v1::StreamConfig& config,
+                      const RowSchema& schema) const;
+  uint64_t ModelBytes() const;
   absl::StatusOr<Admitted> Admit(const v1::Rows& rows,
                                  RowsDecoder& decoder) const;
-  void Adopt(const v1::StreamConfig& config, RowSchema schema,
-             ThreadPool& pool);
+  absl::Status Adopt(const v1::StreamConfig& config, RowSchema schema,
+                     ThreadPool& pool);
   absl::Status Learn(const v1::IngestRequest& request, RowsDecoder& decoder,
-                     ThreadPool& pool, const std::atomic<bool>& abandon,
-                     v1::IngestResponse& response);
-  absl::Status JudgeAndLearn(const CheckedRows& rows, ThreadPool& pool,
-                             const std::atomic<bool>& abandon,
+                     const Turn& turn, v1::IngestResponse& response);
+  absl::Status JudgeAndLearn(const CheckedRows& rows, const Turn& turn,
                              RowScores* scores);
-  std::shared_ptr<const PublishedModel> Keep(PublishedModel model);
+  absl::StatusOr<std::shared_ptr<const PublishedModel>> Keep(
+      PublishedModel model);
   uint64_t NextVersion() const;
-  uint64_t RowsNeeded() const;
-  absl::Status CheckDisjoint(const StreamState& source) const;
+  absl::Status CheckCanAdd(const StreamState& source) const;
   absl::Status RestoreStarted(SavedStream& saved);
   void NoteTime(int64_t unix_nanos);
   PublishedModel CurrentModel(uint64_t version, ThreadPool& pool);
   uint64_t rows() const { return learner_ ? learner_->rows() : 0; }
 
+  Reservation memory_;
   v1::StreamConfig config_;  // Complete once there is a learner.
   uint64_t origin_;
   RowSchema schema_;                  // Set once there is a learner.
@@ -110,6 +131,7 @@ class StreamState {
   std::vector<std::shared_ptr<const PublishedModel>> models_;
   CounterRates rates_;
   IncidentLog incidents_;
+  ScoreHistory history_;
   std::vector<v1::WatchResponse> events_;
   Producers producers_;
   std::set<uint64_t> origins_;

@@ -7,6 +7,7 @@
 #include "absl/strings/str_cat.h"
 #include "proto/status_macros.h"
 #include "server/stream/config.h"
+#include "server/stream/limits.h"
 #include "server/stream/stream_state.h"
 
 namespace sketchd::server {
@@ -43,7 +44,24 @@ absl::StatusOr<RowSchema> RestoreSchema(const v1::StateHeader& header,
 
 }  // namespace
 
-SavedStream StreamState::Save() const {
+absl::StatusOr<SavedStream> StreamState::Save() const {
+  Reservation memory(memory_.budget());
+  RETURN_IF_ERROR(memory.Ensure(SavedBytes() + ModelBytes()));
+  SavedStream saved = SaveWithoutModels();
+  for (const auto& model : models_) SaveModel(*model, saved.arrays);
+  saved.memory = std::move(memory);
+  return saved;
+}
+
+void StreamState::SaveModel(const PublishedModel& model, State& arrays) {
+  const StateWriter writer =
+      StateWriter(arrays).Section(ModelSection(model.info().version()));
+  model.model().Save(writer);
+  if (model.calibration())
+    model.calibration()->Save(writer.Section("calibration"));
+}
+
+SavedStream StreamState::SaveWithoutModels() const {
   SavedStream saved;
   v1::StateHeader& header = saved.header;
   *header.mutable_config() = config_;
@@ -54,6 +72,7 @@ SavedStream StreamState::Save() const {
   header.mutable_counter_columns()->Add(schema_.counters->begin(),
                                         schema_.counters->end());
   incidents_.Save(header);
+  *header.mutable_recent_scores() = history_.Last();
   producers_.Save(header);
   header.mutable_origins()->Add(origins_.begin(), origins_.end());
   header.set_missing_values(missing_values_);
@@ -64,24 +83,22 @@ SavedStream StreamState::Save() const {
   learner_->Save(writer);
   online_->Save(writer.Section("online"));
   rates_.Save(writer.Section("counters"));
-  for (const auto& model : models_) {
+  for (const auto& model : models_)
     header.add_model_versions(model->info().version());
-    const StateWriter section =
-        writer.Section(ModelSection(model->info().version()));
-    model->model().Save(section);
-    if (model->calibration())
-      model->calibration()->Save(section.Section("calibration"));
-  }
   return saved;
 }
 
 absl::StatusOr<std::unique_ptr<StreamState>> StreamState::Restore(
-    SavedStream saved, uint64_t origin) {
+    SavedStream saved, uint64_t origin, Reservation memory) {
   const v1::StateHeader& header = saved.header;
   if (const absl::Status usable = CheckConfig(header.config()); !usable.ok()) {
     return BadHeader(std::string(usable.message()));
   }
-  auto state = std::make_unique<StreamState>(header.config(), origin);
+  if (static_cast<uint64_t>(header.producers_size()) > kMaxProducers)
+    return BadHeader("it has too many producers");
+  ASSIGN_OR_RETURN(auto state,
+                   Create(header.config(), origin, std::move(memory)));
+  state->history_.Load(header.recent_scores());
   state->producers_.Load(header);
   state->incidents_.Load(header);
   state->origins_.insert(header.origins().begin(), header.origins().end());
@@ -97,7 +114,7 @@ absl::Status StreamState::RestoreStarted(SavedStream& saved) {
   const auto config = CompleteConfig(header.config(), 0, /*sparse=*/false);
   if (!config.ok()) return BadHeader(std::string(config.status().message()));
   ASSIGN_OR_RETURN(RowSchema schema, RestoreSchema(header, SchemaFor(*config)));
-  Adopt(*config, std::move(schema), ThreadPool::Inline());
+  RETURN_IF_ERROR(Adopt(*config, std::move(schema), ThreadPool::Inline()));
 
   const StateReader reader(saved.arrays);
   RETURN_IF_ERROR(learner_->Load(reader));
@@ -121,7 +138,7 @@ absl::Status StreamState::RestoreStarted(SavedStream& saved) {
         std::move(model), std::move(calibration), version, schema_,
         learner_->options().alerts));
   }
-  return absl::OkStatus();
+  return memory_.Ensure(BytesUnder(config_, schema_));
 }
 
 }  // namespace sketchd::server

@@ -5,10 +5,10 @@ set -euo pipefail
 root=$(cd "$(dirname "$0")/../.." && pwd)
 
 if (($# == 0)) || [[ ! -f $root/tests/bench/$1.py ]]; then
-  echo "usage: $0 speed|memory|accuracy|detection [ARGUMENT...]" >&2
+  echo "usage: $0 NAME [ARGUMENT...], where tests/bench has NAME.py" >&2
   exit 2
 fi
-"$root/deploy/install_packages.sh" build bench
-"$root/deploy/build.sh" build -- sketchd sketchctl
+"$root/deploy/install_packages.sh" build test bench
+"$root/deploy/build.sh" build -DSKETCHD_BUILD_TESTS=ON -- benchmarks
 # Debian's modules are for Debian's interpreter.
 PYTHONPATH=$root/tests exec /usr/bin/python3 -B -m "bench.$1" "${@:2}"

@@ -15,6 +15,8 @@
 
 #include "absl/strings/str_cat.h"
 #include "gtest/gtest.h"
+#include "sketchd/v1/state.pb.h"
+#include "tests/scratch_folder.h"
 #include "tests/status_matchers.h"
 
 namespace sketchd {
@@ -28,25 +30,40 @@ using Scores = std::vector<v1::RowScore>;
 class ClientTest : public testing::Test {
  protected:
   void SetUp() override {
+    Start();
+    client_ = Client(address_);
+  }
+
+  void Kill() {
+    kill(server_, SIGKILL);
+    waitpid(server_, nullptr, 0);
+    log_reader_.join();
+  }
+
+  void Start() {
+    log_.clear();
     std::array<int, 2> log{};
     ASSERT_EQ(pipe2(log.data(), O_CLOEXEC), 0);
     posix_spawn_file_actions_t actions;
     posix_spawn_file_actions_init(&actions);
     posix_spawn_file_actions_adddup2(&actions, log[1], STDERR_FILENO);
-    std::array<std::string, 2> words = {SKETCHD_BINARY, "--listen=127.0.0.1:0"};
-    std::array<char*, 3> arguments = {words[0].data(), words[1].data(),
+    std::array<std::string, 4> words = {
+        SKETCHD_BINARY, "--listen=" + address_, "--http=off",
+        "--data-dir=" + folder_.path().string()};
+    std::array<char*, 5> arguments = {words[0].data(), words[1].data(),
+                                      words[2].data(), words[3].data(),
                                       nullptr};
     ASSERT_EQ(posix_spawn(&server_, SKETCHD_BINARY, &actions, nullptr,
                           arguments.data(), environ),
               0);
     posix_spawn_file_actions_destroy(&actions);
     close(log[1]);
-    for (char byte = 0; byte != '\n' && read(log[0], &byte, 1) == 1;)
+    for (char byte = 0;
+         !log_.ends_with("threads") && read(log[0], &byte, 1) == 1;)
       log_ += byte;
-    const size_t at = log_.find("127.0.0.1:");
+    const size_t at = log_.rfind("127.0.0.1:");
     ASSERT_NE(at, std::string::npos) << log_;
     address_ = log_.substr(at, log_.find(' ', at) - at);
-    client_ = Client(address_);
     log_reader_ = std::thread([this, from = log[0]] {
       for (char byte = 0; read(from, &byte, 1) == 1;) log_ += byte;
       close(from);
@@ -80,7 +97,8 @@ class ClientTest : public testing::Test {
   }
 
   pid_t server_ = 0;
-  std::string address_;
+  const ScratchFolder folder_;
+  std::string address_ = "127.0.0.1:0";
   std::string log_;
   std::thread log_reader_;
   Client client_;
@@ -193,6 +211,83 @@ TEST_F(ClientTest, GivesUpOnAServerThatDoesNotAnswer) {
   EXPECT_TRUE(Failed(impatient.Push("s", rows), StatusCode::kDeadlineExceeded,
                      address_));
   kill(server_, SIGCONT);
+}
+
+TEST_F(ClientTest, SendsAgainWhatAKilledServerDidNotAcknowledge) {
+  const Eigen::MatrixXd rows = Eigen::MatrixXd::Random(60, 3);
+  const std::vector<std::string> names = {"a", "b", "c"};
+  const std::vector<std::string> reversed = {"c", "b", "a"};
+  const Eigen::MatrixXd mirrored = rows.rowwise().reverse();
+  Create("s");
+  const auto writer = client_.OpenIngest("s");
+  ASSERT_OK(writer->Write(Rows(rows).WithNames(names)));
+  ASSERT_OK(writer->Write(Rows(mirrored).WithNames(reversed)));
+  ASSERT_OK(writer->Flush());
+  kill(server_, SIGSTOP);
+  ASSERT_OK(writer->Write(mirrored));  // Its names are those of the lost call.
+  ASSERT_OK(writer->Write(Rows(rows).WithNames(names)));
+  Kill();
+  Start();
+  ASSERT_OK(writer->Close());
+  EXPECT_EQ(writer->acknowledged_rows(), 240);
+
+  ASSERT_OK(client_.Freeze("s"));
+  const Eigen::MatrixXd all = rows.replicate(4, 1);
+  ExpectSameScores(*client_.Score("s", all),
+                   PushFreezeScore(client_, "calm", all));
+}
+
+TEST_F(ClientTest, GivesUpOnAServerThatStaysAway) {
+  int retries = 0;
+  const Client client(
+      address_,
+      {.retry_for = std::chrono::milliseconds(300),
+       .on_retry = [&](const absl::Status& /*cause*/) { ++retries; }});
+  const std::vector<double> row = {1, 2};
+  Create("s");
+  ASSERT_OK(client.Push("s", {row, 2}));
+  Kill();
+  EXPECT_TRUE(
+      Failed(client.Push("s", {row, 2}), StatusCode::kUnavailable, address_));
+  EXPECT_GE(retries, 1);
+  Start();
+}
+
+TEST_F(ClientTest, ANamedProducerThatStartsOverLearnsOnlyWhatIsNew) {
+  const Eigen::MatrixXd rows = Eigen::MatrixXd::Random(5, 3);
+  Create("s");
+  Scores scores;
+  for (const int writes : {2, 3}) {
+    scores.clear();
+    const auto writer =
+        client_.OpenIngest("s", {.on_score =
+                                     [&](const v1::RowScore& score) {
+                                       scores.push_back(score);
+                                       return absl::OkStatus();
+                                     },
+                                 .producer_id = "agent"});
+    for (int i = 0; i < writes; ++i) ASSERT_OK(writer->Write(rows));
+    ASSERT_OK(writer->Close());
+  }
+  EXPECT_EQ(client_.GetStream("s")->rows(), 15);
+  ASSERT_EQ(scores.size(), 15);
+  EXPECT_EQ(scores[9].status(), v1::RowScore::STATUS_ANSWER_LOST);
+  EXPECT_EQ(scores[10].status(), v1::RowScore::STATUS_UNCALIBRATED);
+}
+
+TEST_F(ClientTest, ManyPushesCountAsOneProducer) {
+  const std::vector<double> row = {1, 2};
+  Create("s");
+  for (int i = 0; i < 20; ++i) ASSERT_OK(client_.Push("s", {row, 2}));
+  std::ostringstream out;
+  ASSERT_OK(client_.Export("s", out));
+  const std::string bytes = out.str();
+  uint32_t size = 0;
+  bytes.copy(reinterpret_cast<char*>(&size), sizeof size, 12);
+  v1::StateRecord record;
+  ASSERT_TRUE(record.ParseFromString(bytes.substr(20, size)));
+  ASSERT_EQ(record.header().producers_size(), 1);
+  EXPECT_EQ(record.header().producers(0).sequence(), 20);
 }
 
 TEST_F(ClientTest, OneScoringCallKeepsToOneModel) {

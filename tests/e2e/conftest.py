@@ -1,15 +1,11 @@
-import importlib
 import os
-import shutil
-import subprocess
-import sys
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from support import data
-from support.programs import ROOT, Server
+from support.programs import Server
+from support.rpc import stub_for
 
 
 @pytest.fixture
@@ -44,15 +40,6 @@ def table(tmp_path):
     return write
 
 
-@pytest.fixture(scope="session")
-def api(tmp_path_factory):
-    """The Python modules that protoc generates from the proto files alone."""
-    out = tmp_path_factory.mktemp("generated")
-    subprocess.run(["protoc", "-I", ROOT / "proto", f"--python_out={out}", f"--grpc_out={out}",
-                    f"--plugin=protoc-gen-grpc={shutil.which('grpc_python_plugin')}",
-                    *(ROOT / "proto/sketchd/v1").glob("*.proto")], check=True)
-    sys.path.insert(0, str(out))
-    names = {}
-    for module in ("rows_pb2", "stream_pb2", "model_pb2", "service_pb2", "service_pb2_grpc"):
-        names.update(vars(importlib.import_module(f"sketchd.v1.{module}")))
-    return SimpleNamespace(**names)
+@pytest.fixture
+def stub(server):
+    return stub_for(server)

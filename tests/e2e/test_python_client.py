@@ -1,6 +1,5 @@
 """The API as a client in another language meets it."""
 
-import queue
 import subprocess
 
 import grpc
@@ -10,12 +9,7 @@ import pytest
 from support.data import low_rank
 from support.oracle import exact_scores
 from support.programs import BIN, Server
-
-
-def connect(server):
-    channel = grpc.insecure_channel(server.address, [("grpc.enable_http_proxy", 0)])
-    grpc.channel_ready_future(channel).result(timeout=30)
-    return channel
+from support.rpc import api, connect, create, dense, ingest, open_ingest, outcome
 
 
 @pytest.fixture
@@ -24,67 +18,35 @@ def channel(server):
         yield opened
 
 
-@pytest.fixture
-def stub(api, channel):
-    return api.SketchServiceStub(channel)
-
-
-def dense(api, rows):
-    return api.Rows(width=rows.shape[1], doubles=rows.ravel())
-
-
-def sparse(api, rows):
+def sparse(rows):
     starts = np.concatenate([[0], np.cumsum((rows != 0).sum(axis=1))])
     layout = api.SparseLayout(row_starts=starts, columns=np.nonzero(rows)[1])
     return api.Rows(width=rows.shape[1], floats=rows[rows != 0], sparse=layout)
 
 
-def create(api, stub, name="s", **config):
-    return stub.CreateStream(api.CreateStreamRequest(name=name, config=api.StreamConfig(**config)))
-
-
-def ingest(api, stub, rows, name="s", **more):
-    return list(stub.Ingest(iter([api.IngestRequest(name=name, rows=rows, **more)])))[0]
-
-
-def open_ingest(api, stub, first):
-    """An Ingest call that has had one answer, and stays open."""
-    requests = queue.Queue()
-    requests.put(first)
-    call = stub.Ingest(iter(requests.get, None))
-    next(call)
-    return call, requests
-
-
-def refusal(action):
-    with pytest.raises(grpc.RpcError) as caught:
-        action()
-    return caught.value.code().name, caught.value.details()
-
-
 @pytest.mark.parametrize("encode", [dense, sparse])
 @pytest.mark.parametrize("preprocess", ["none", "center", "standardize"])
-def test_ingests_freezes_scores_and_agrees_with_numpy(api, stub, encode, preprocess):
+def test_ingests_freezes_scores_and_agrees_with_numpy(stub, encode, preprocess):
     rows = np.round(low_rank(300, 40, 6) * 8).clip(0) / 8
-    create(api, stub, rank=4, sketch="SKETCH_KIND_FREQUENT_DIRECTIONS", sketch_size=40,
+    create(stub, rank=4, sketch="SKETCH_KIND_FREQUENT_DIRECTIONS", sketch_size=40,
            preprocess=f"PREPROCESS_{preprocess.upper()}")
-    requests = (api.IngestRequest(name="s", rows=encode(api, part), producer_id="p", sequence=i + 1)
+    requests = (api.IngestRequest(name="s", rows=encode(part), producer_id="p", sequence=i + 1)
                 for i, part in enumerate(np.split(rows, 3)))
     acks = list(stub.Ingest(requests, metadata=[("sketchd-stream", "s")]))
     assert [(ack.sequence, ack.stream_rows) for ack in acks] == [(1, 100), (2, 200), (3, 300)]
     assert stub.Freeze(api.FreezeRequest(name="s")).version == 1
 
-    scores = stub.Score(api.ScoreRequest(name="s", rows=encode(api, rows))).scores
+    scores = stub.Score(api.ScoreRequest(name="s", rows=encode(rows))).scores
     leverage, distance = exact_scores(rows, rows, 4, preprocess)
     np.testing.assert_allclose([score.leverage for score in scores], leverage, rtol=1e-8)
     np.testing.assert_allclose([score.distance for score in scores], distance, rtol=1e-8)
     assert {(score.model_version, score.model_rows) for score in scores} == {(1, 300)}
 
 
-def test_the_formulas_in_model_proto_give_the_servers_scores(api, stub):
+def test_the_formulas_in_model_proto_give_the_servers_scores(stub):
     rows = low_rank(100, 3000, 5, noise=0.1) + 7
-    create(api, stub, rank=3, sketch_size=60)
-    ingest(api, stub, dense(api, rows))
+    create(stub, rank=3, sketch_size=60)
+    ingest(stub, dense(rows))
     stub.Freeze(api.FreezeRequest(name="s"))
     pieces = list(stub.GetModel(api.GetModelRequest(name="s")))
     assert len(pieces) > 1
@@ -94,28 +56,28 @@ def test_the_formulas_in_model_proto_give_the_servers_scores(api, stub):
 
     prepared = (rows - model.parameters.mean) / model.parameters.scale
     basis = np.reshape(model.parameters.basis, (3000, -1))[:, :3]
-    scores = stub.Score(api.ScoreRequest(name="s", rows=dense(api, rows))).scores
+    scores = stub.Score(api.ScoreRequest(name="s", rows=dense(rows))).scores
     np.testing.assert_allclose(((prepared @ basis) ** 2 / model.info.spectrum[:3]).sum(axis=1),
                                [score.leverage for score in scores], rtol=1e-4)
     np.testing.assert_allclose(((prepared - prepared @ basis @ basis.T) ** 2).sum(axis=1),
                                [score.distance for score in scores], rtol=1e-3)
 
 
-def test_bad_input_gets_the_fitting_status_and_changes_nothing(api, stub, channel):
-    create(api, stub)
-    ingest(api, stub, dense(api, np.eye(3)))
+def test_bad_input_gets_the_fitting_status_and_changes_nothing(stub, channel):
+    create(stub)
+    ingest(stub, dense(np.eye(3)))
     broken = api.Rows(width=3, floats=[1], sparse=api.SparseLayout(row_starts=[0, 1], columns=[9]))
     cases = [
-        (lambda: ingest(api, stub, dense(api, np.eye(4))), "INVALID_ARGUMENT",
+        (lambda: ingest(stub, dense(np.eye(4))), "INVALID_ARGUMENT",
          'stream "s": row 0 has 4 values, expected 3; nothing in this batch was ingested'),
-        (lambda: ingest(api, stub, dense(api, np.diag([1, np.inf, 1]))), "INVALID_ARGUMENT",
+        (lambda: ingest(stub, dense(np.diag([1, np.inf, 1]))), "INVALID_ARGUMENT",
          "row 1, column 1 is infinite"),
-        (lambda: ingest(api, stub, broken), "INVALID_ARGUMENT", "sparse index 9"),
-        (lambda: ingest(api, stub, None, name="t"), "NOT_FOUND", 'stream "t": no such stream'),
+        (lambda: ingest(stub, broken), "INVALID_ARGUMENT", "sparse index 9"),
+        (lambda: ingest(stub, None, name="t"), "NOT_FOUND", 'stream "t": no such stream'),
         (lambda: stub.Score(api.ScoreRequest(name="s")), "FAILED_PRECONDITION", "no frozen model"),
-        (lambda: create(api, stub, "t", rank=9, sketch_size=4), "INVALID_ARGUMENT", "rank 9"),
-        (lambda: create(api, stub), "ALREADY_EXISTS", "already exists"),
-        (lambda: create(api, stub, ""), "INVALID_ARGUMENT", "a stream's name"),
+        (lambda: create(stub, "t", rank=9, sketch_size=4), "INVALID_ARGUMENT", "rank 9"),
+        (lambda: create(stub), "ALREADY_EXISTS", "already exists"),
+        (lambda: create(stub, ""), "INVALID_ARGUMENT", "a stream's name"),
         (lambda: stub.Freeze(api.FreezeRequest(name="s"), metadata=[("sketchd-stream", "t")]),
          "INVALID_ARGUMENT", 'header names "t"'),
         (lambda: list(stub.Ingest(iter([api.IngestRequest(name=name) for name in "st"]))),
@@ -127,15 +89,15 @@ def test_bad_input_gets_the_fitting_status_and_changes_nothing(api, stub, channe
         (lambda: stub.ImportStream(iter([])), "INVALID_ARGUMENT", "a stream's name"),
     ]
     for action, code, words in cases:
-        actual_code, details = refusal(action)
+        actual_code, details = outcome(action)
         assert actual_code == code and words in details, details
     assert [(each.name, each.rows) for each in stub.ListStreams(api.ListStreamsRequest()).streams] \
         == [("s", 3)]
 
 
-def test_takes_a_batch_above_grpcs_default_limit(api, stub):
-    create(api, stub, rank=2)
-    assert ingest(api, stub, dense(api, low_rank(1100, 500, 3))).stream_rows == 1100
+def test_takes_a_batch_above_grpcs_default_limit(stub):
+    create(stub, rank=2)
+    assert ingest(stub, dense(low_rank(1100, 500, 3))).stream_rows == 1100
 
 
 def test_serves_health_and_reflection(channel):
@@ -147,12 +109,12 @@ def test_serves_health_and_reflection(channel):
     assert b"sketchd.v1.SketchService" in services and b"ScoreBatches" in file
 
 
-def test_idle_calls_hold_no_threads_and_do_not_delay_sigterm(api, stub, server):
-    create(api, stub)
-    request = api.IngestRequest(name="s", rows=dense(api, np.eye(3)))
-    calls = [open_ingest(api, stub, request)]
+def test_idle_calls_hold_no_threads_and_do_not_delay_sigterm(stub, server):
+    create(stub)
+    request = api.IngestRequest(name="s", rows=dense(np.eye(3)))
+    calls = [open_ingest(stub, request)]
     before = server.threads()
-    calls += [open_ingest(api, stub, request) for _ in range(100)]
+    calls += [open_ingest(stub, request) for _ in range(100)]
     watches = [stub.Watch(api.WatchRequest(name="s")) for _ in range(50)]
     assert all(next(watch).started.rows == 303 for watch in watches)
     assert server.threads() <= before + 2
@@ -164,27 +126,28 @@ def test_idle_calls_hold_no_threads_and_do_not_delay_sigterm(api, stub, server):
         requests.put(None)
 
 
-def test_frozen_scores_do_not_wait_for_ingest(api):
+def test_frozen_scores_do_not_wait_for_ingest():
     with Server("--threads", "1") as server, connect(server) as channel:
         stub = api.SketchServiceStub(channel)
         rows = low_rank(1000, 500, 3, noise=0.1)
-        create(api, stub, rank=2, sketch="SKETCH_KIND_EXACT", refresh_rows=1)
-        ingest(api, stub, dense(api, rows[:10]))
+        create(stub, rank=2, sketch="SKETCH_KIND_EXACT", refresh_rows=1)
+        ingest(stub, dense(rows[:10]))
         stub.Freeze(api.FreezeRequest(name="s"))
         # A thousand eigenproblems of this size keep the only learner busy throughout.
-        call, requests = open_ingest(api, stub, api.IngestRequest(name="s"))
-        requests.put(api.IngestRequest(rows=dense(api, rows), return_scores=True))
+        call, requests = open_ingest(stub, api.IngestRequest(name="s"))
+        requests.put(api.IngestRequest(rows=dense(rows), return_scores=True))
         for _ in range(5):
-            assert len(stub.Score(api.ScoreRequest(name="s", rows=dense(api, rows[:200]))).scores)
+            assert len(stub.Score(api.ScoreRequest(name="s", rows=dense(rows[:200]))).scores)
         assert stub.GetStream(api.GetStreamRequest(name="s")).rows == 10
 
         stub.DeleteStream(api.DeleteStreamRequest(name="s"))
-        assert refusal(lambda: next(call)) == ("NOT_FOUND", 'stream "s": it was deleted')
+        assert outcome(lambda: next(call)) == ("NOT_FOUND", 'stream "s": it was deleted')
         requests.put(None)
 
 
-def test_a_second_server_cannot_share_the_port(server):
-    second = subprocess.run([BIN / "sketchd", "--listen", server.address],
+def test_a_second_server_cannot_share_the_port(server, tmp_path):
+    second = subprocess.run([BIN / "sketchd", "--listen", server.address, "--http", "off",
+                             "--data-dir", tmp_path],
                             capture_output=True, text=True, timeout=30)
     assert second.returncode == 1 and "the port is taken" in second.stderr
 

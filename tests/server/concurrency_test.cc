@@ -7,9 +7,11 @@
 #include <thread>
 
 #include "absl/strings/str_cat.h"
+#include "proto/status_macros.h"
 #include "server/base/strand.h"
 #include "server/stream/registry.h"
 #include "spdlog/spdlog.h"
+#include "tests/scratch_folder.h"
 #include "tests/server/support.h"
 
 namespace sketchd::server {
@@ -61,20 +63,38 @@ class SharedStreams : public testing::Test {
   absl::Status IngestInto(Stream& stream) const {
     RowsDecoder decoder;
     v1::IngestResponse response;
-    return stream.Ingest(batch_, decoder, response);
+    ASSIGN_OR_RETURN(const Receipt receipt,
+                     stream.Ingest(batch_, decoder, nullptr, response));
+    return receipt.Wait();
+  }
+
+  static absl::StatusOr<v1::ModelInfo> Freeze(Stream& stream) {
+    v1::ModelInfo model;
+    ASSIGN_OR_RETURN(const Receipt receipt, stream.Freeze(model));
+    RETURN_IF_ERROR(receipt.Wait());
+    return model;
+  }
+
+  absl::Status Delete(const std::string& name) {
+    ASSIGN_OR_RETURN(const auto stream, registry_.Find(name));
+    return registry_.Delete(stream).Wait();
   }
 
   const Matrix rows_ = LowRank(25, 1500, {5, 3}, 0.1, 1);
   v1::IngestRequest batch_;
   ThreadPool pool_{2};
-  Registry registry_{pool_, 1};
+  const ScratchFolder folder_;
+  const std::unique_ptr<Store> store_ = Store::Open(folder_.path()).value();
+  MemoryBudget memory_{uint64_t{1} << 30};
+  Registry registry_{{pool_, memory_, store_.get()}, 1};
 };
 
 TEST_F(SharedStreams, FreezesAndScoresDuringIngestSeeWholeBatches) {
   const auto stream =
-      *registry_.Create("s", Config("rank: 2 sketch_size: 40 kept_models: 2"));
+      registry_.Create("s", Config("rank: 2 sketch_size: 40 kept_models: 2"))
+          ->stream;
   ASSERT_OK(IngestInto(*stream));
-  ASSERT_OK(stream->Freeze());
+  ASSERT_OK(Freeze(*stream));
   const auto first = *stream->FindModel(1);
   const ScoreColumns expected = ColumnsOf(ScoresAgainst(*first, batch_.rows()));
   RunTogether(6, [&](int role) {
@@ -84,12 +104,12 @@ TEST_F(SharedStreams, FreezesAndScoresDuringIngestSeeWholeBatches) {
       if (role < 2) {
         EXPECT_OK(IngestInto(*stream));
       } else if (role == 2) {
-        EXPECT_EQ(stream->Freeze()->rows() % 25, 0);
+        EXPECT_EQ(Freeze(*stream)->rows() % 25, 0);
         EXPECT_OK(stream->Save());
       } else {
         EXPECT_OK((*stream->FindModel(0))
-                      ->Score(Encode(rows_, Encoding::kSparse), decoder, pool_,
-                              scores));
+                      ->Score(Encode(rows_, Encoding::kSparse), decoder,
+                              {pool_}, scores));
         EXPECT_EQ(Discrepancy(ColumnsOf(ScoresAgainst(*first, batch_.rows())),
                               expected),
                   0);
@@ -114,22 +134,22 @@ TEST_F(SharedStreams, StreamsComeAndGoUnderLoad) {
         EXPECT_TRUE(status.ok() || absl::IsNotFound(status)) << status;
       }
       EXPECT_LE(registry_.List({}).streams_size(), 3);
-      deleted += i % 2 == 0 && registry_.Delete(name).ok() ? 1 : 0;
+      deleted += i % 2 == 0 && Delete(name).ok() ? 1 : 0;
     }
   });
   EXPECT_EQ(created - deleted, registry_.List({}).streams_size());
 }
 
 TEST_F(SharedStreams, ASlowWatcherLosesTheOldestEventsAndHoldsUpNothing) {
-  const auto stream = *registry_.Create("s", Config("rank: 2"));
+  const auto stream = registry_.Create("s", Config("rank: 2"))->stream;
   const auto watcher = std::make_shared<Subscription>();
   stream->Watch(watcher);
   ASSERT_OK(IngestInto(*stream));
   RunTogether(2, [&](int /*thread*/) {
     for (size_t i = 0; i < Subscription::kCapacity; ++i)
-      EXPECT_OK(stream->Freeze());
+      EXPECT_OK(Freeze(*stream));
   });
-  ASSERT_OK(registry_.Delete("s"));
+  ASSERT_OK(Delete("s"));
   EXPECT_EQ(watcher->Take()->missed_events(), Subscription::kCapacity + 1);
   for (size_t i = 1; i < Subscription::kCapacity; ++i)
     EXPECT_TRUE(watcher->Take()->has_model_frozen());

@@ -196,7 +196,7 @@ ScoreColumns ExactPca::Score(const Matrix& rows, Index rank,
 }
 
 TestStream::TestStream(const std::string& config)
-    : state_(std::make_unique<StreamState>(Config(config), NewOrigin())) {}
+    : state_(StreamState::Create(Config(config), NewOrigin()).value()) {}
 
 absl::Status TestStream::TrySurvey(const v1::Rows& rows) {
   v1::SurveyRequest request;
@@ -207,11 +207,11 @@ absl::Status TestStream::TrySurvey(const v1::Rows& rows) {
 }
 
 absl::StatusOr<v1::IngestResponse> TestStream::TryIngest(
-    const v1::IngestRequest& request) {
+    const v1::IngestRequest& request, int64_t unix_seconds) {
   RowsDecoder decoder;
   v1::IngestResponse response;
-  RETURN_IF_ERROR(state_->Ingest(request, decoder, ThreadPool::Inline(),
-                                 /*abandon=*/false, response));
+  RETURN_IF_ERROR(state_->Ingest(request, decoder,
+                                 {.unix_seconds = unix_seconds}, response));
   return response;
 }
 
@@ -254,8 +254,7 @@ ScoreColumns TestStream::PushAndScore(const Matrix& rows, Encoding encoding) {
 ScoreColumns TestStream::ScoreOnline(const Matrix& rows) {
   RowsDecoder decoder;
   RowScores scores;
-  Must(
-      state_->ScoreOnline(Encode(rows), decoder, ThreadPool::Inline(), scores));
+  Must(state_->ScoreOnline(Encode(rows), decoder, {}, scores));
   return ColumnsOf(scores);
 }
 
@@ -270,7 +269,7 @@ ScoreColumns TestStream::TwoPass(const Matrix& rows, Encoding encoding) {
 }
 
 std::string TestStream::Export() const {
-  ExportWriter writer(state_->Save());
+  ExportWriter writer(state_->Save().value());
   std::string bytes;
   for (std::string piece; !(piece = writer.Next()).empty();) bytes += piece;
   return bytes;
@@ -293,7 +292,7 @@ absl::StatusOr<std::unique_ptr<StreamState>> ImportBytes(
 RowScores ScoresAgainst(const PublishedModel& model, const v1::Rows& rows) {
   RowsDecoder decoder;
   RowScores scores;
-  Must(model.Score(rows, decoder, ThreadPool::Inline(), scores));
+  Must(model.Score(rows, decoder, {}, scores));
   return scores;
 }
 

@@ -86,8 +86,8 @@ class TestStream {
   v1::Stream summary() const { return state_->View().summary; }
 
   absl::Status TrySurvey(const v1::Rows& rows);
-  absl::StatusOr<v1::IngestResponse> TryIngest(
-      const v1::IngestRequest& request);
+  absl::StatusOr<v1::IngestResponse> TryIngest(const v1::IngestRequest& request,
+                                               int64_t unix_seconds = 0);
   absl::Status TryPush(const v1::Rows& rows);
   absl::Status TryMerge(const TestStream& source);
 

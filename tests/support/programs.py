@@ -1,20 +1,23 @@
 """Runs the real sketchd and sketchctl."""
 
+import contextlib
 import csv
 import io
 import json
 import os
-import re
+import random
+import socket
 import subprocess
 import tempfile
 import time
 from pathlib import Path
-from typing import Any, Optional
+from typing import Any, Callable, Optional, Sequence, TypeVar
 
 import numpy as np
 
 from support.oracle import Array
 
+T = TypeVar("T")
 ROOT = Path(__file__).resolve().parents[2]
 BIN = Path(os.environ.get("SKETCHD_BIN", ROOT / "build" / "bin"))
 
@@ -48,22 +51,57 @@ def scan(*words: object, stdin: bytes = b"") -> Scores:
     return Scores(sketchctl("scan", *words, stdin=stdin).stdout)
 
 
-class Server:
-    """A sketchd on a free loopback port, for use in a `with` statement."""
+def free_port() -> int:
+    """A loopback port below those that the kernel hands out, so that it stays free."""
+    for _ in range(1000):
+        with socket.socket() as probe, contextlib.suppress(OSError):
+            probe.bind(("127.0.0.1", random.SystemRandom().randrange(10000, 32000)))
+            return int(probe.getsockname()[1])
+    raise AssertionError("no port is free")
 
-    def __init__(self, *flags: str):
-        self._log = tempfile.NamedTemporaryFile()
-        self.process = subprocess.Popen([str(BIN / "sketchd"), "--listen", "127.0.0.1:0", *flags],
-                                        stderr=self._log)
-        for _ in range(3000):
-            if found := re.search(r"listening on (\S+)", self.log()):
-                self.address = found[1]
-                return
-            if self.process.poll() is not None:
-                break
-            time.sleep(0.01)
+
+def wait_until(condition: Callable[[], T], seconds: float = 60) -> T:
+    """Returns the first result that is true."""
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        if time.monotonic() > deadline:
+            raise AssertionError(f"not true within {seconds} s")
+        time.sleep(0.02)
+    return result
+
+
+class Server:
+    """A sketchd on a loopback port and a data folder of its own, for use in a `with` statement."""
+
+    def __init__(self, *flags: object, folder: Optional[Path] = None,
+                 launcher: Sequence[str] = (), http: bool = False):
+        self._scratch = tempfile.TemporaryDirectory()
+        self._log = Path(self._scratch.name) / "log"
+        self.folder = folder or Path(self._scratch.name) / "data"
+        self.address = f"127.0.0.1:{free_port()}"
+        self.http = f"127.0.0.1:{free_port()}" if http else "off"
+        self.flags = list(flags)
+        self._launcher = launcher
+        self.start()
+
+    def start(self, wait: bool = True) -> None:
+        words = [*self._launcher, BIN / "sketchd", "--listen", self.address, "--http", self.http,
+                 "--data-dir", self.folder, *self.flags]
+        with self._log.open("w") as log:
+            self.process = subprocess.Popen(list(map(str, words)), stderr=log)
+        if not wait:
+            return
+        try:
+            wait_until(lambda: "listening on" in self.log() or self.process.poll() is not None, 300)
+            assert self.process.poll() is None, f"sketchd did not start:\n{self.log()}"
+        except AssertionError:
+            self.process.kill()
+            raise
+
+    def kill(self) -> None:
+        assert self.process.poll() is None, f"sketchd had died:\n{self.log()}"
         self.process.kill()
-        raise AssertionError(f"sketchd did not start:\n{self.log()}")
+        self.process.wait()
 
     def __enter__(self) -> "Server":
         return self
@@ -82,7 +120,7 @@ class Server:
             raise AssertionError(f"sketchd exited with {status}:\n{self.log()}")
 
     def log(self) -> str:
-        return Path(self._log.name).read_text()
+        return self._log.read_text()
 
     def ctl(self, *words: object, status: Optional[int] = 0,
             stdin: bytes = b"") -> "subprocess.CompletedProcess[str]":
@@ -105,6 +143,13 @@ class Server:
 
     def peak_megabytes(self) -> float:
         return self._status("VmHWM") * 1024 / 1e6
+
+    def megabytes(self) -> float:
+        return self._status("VmRSS") * 1024 / 1e6
+
+    def cpu_seconds(self) -> float:
+        fields = Path(f"/proc/{self.process.pid}/stat").read_text().split()
+        return (int(fields[13]) + int(fields[14])) / os.sysconf("SC_CLK_TCK")
 
     def threads(self) -> int:
         return self._status("Threads")

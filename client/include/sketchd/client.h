@@ -6,6 +6,7 @@
 #include <functional>
 #include <iosfwd>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -26,6 +27,16 @@ class Connection;
 
 inline constexpr char kDefaultAddress[] = "127.0.0.1:7433";
 
+// Certificates and keys, as PEM text.
+struct TlsOptions {
+  std::string authority;  // Empty trusts the system's.
+  // The client's own, for a server that asks.
+  std::string certificate;
+  std::string key;
+  // The name on the server's certificate, if it is not the address's host.
+  std::string server_name;
+};
+
 struct ClientOptions {
   // How long to wait for any one answer. A call that keeps making progress may
   // last longer.
@@ -34,8 +45,20 @@ struct ClientOptions {
   // rows. Very wide rows go several to a batch even so.
   size_t batch_bytes = 1 << 20;
   size_t batch_rows = 4096;
-  // How many batches may await their acknowledgement.
+  // How many batches may await their acknowledgement. Ingest keeps them until
+  // then, and no others.
   size_t batches_in_flight = 4;
+
+  // How long to keep trying while a server is away or overloaded. This goes for
+  // ingest, which then learns no row twice, and for calls that change nothing.
+  std::chrono::milliseconds retry_for = std::chrono::seconds(60);
+  // Also keep trying a server that this client has never reached.
+  bool wait_for_server = false;
+  // Hears why a call is about to be tried again, on the caller's thread.
+  std::function<void(const absl::Status&)> on_retry;
+
+  std::string token;  // Sent with every call, unless it is empty.
+  std::optional<TlsOptions> tls;
 };
 
 // Which rows a score is measured against.
@@ -52,13 +75,22 @@ struct Against {
 struct StreamDetails {
   bool column_names = false;
   bool incidents = false;
+  bool recent_scores = false;
 };
+
+// An ephemeral stream is never written to disk, and ends with the server.
+enum class Lifetime { kDurable, kEphemeral };
 
 struct IngestOptions {
   // If set, it gets each row's online score, taken before the row is learnt.
+  // That of a row which had been learnt already has STATUS_ANSWER_LOST.
   ScoreSink on_score;
   // Only check that the rows would be accepted.
   bool validate_only = false;
+  // Empty makes one up, which covers all that one writer sends. With a name of
+  // your own, a program that died can make the same Writes again from the
+  // start, and only the batches that had not been learnt are learnt.
+  std::string producer_id;
 };
 
 // A connection to a sketchd server. Thread-safe, and cheap to copy. It connects
@@ -66,14 +98,15 @@ struct IngestOptions {
 // and any may also fail with UNAVAILABLE or DEADLINE_EXCEEDED.
 class Client {
  public:
-  // `address` is HOST:PORT. The connection is not encrypted.
+  // `address` is HOST:PORT. A channel of your own brings its own TLS.
   explicit Client(const std::string& address = kDefaultAddress,
                   const ClientOptions& options = {});
   explicit Client(std::shared_ptr<grpc::Channel> channel,
                   const ClientOptions& options = {});
 
   absl::StatusOr<v1::Stream> CreateStream(
-      const std::string& name, const v1::StreamConfig& config = {}) const;
+      const std::string& name, const v1::StreamConfig& config = {},
+      Lifetime lifetime = Lifetime::kDurable) const;
   absl::StatusOr<v1::Stream> GetStream(const std::string& name,
                                        StreamDetails details = {}) const;
   // All the pages.
@@ -124,7 +157,8 @@ class Client {
                                    const std::string& source) const;
 
   // Passes on the stream's events until `on_event` returns false. The timeout
-  // applies only to the first.
+  // applies only to the first. After a lost connection it begins again, with
+  // another `started` event.
   absl::Status Watch(
       const std::string& name,
       const std::function<bool(const v1::WatchResponse&)>& on_event) const;

@@ -14,8 +14,9 @@ namespace sketchd {
 using ScoreSink = std::function<absl::Status(const v1::RowScore&)>;
 
 // An open call that takes rows. It cuts them into batches and keeps several on
-// their way at once. After an error the call is over: the batches acknowledged
-// before it stand, and every method returns the same error.
+// their way at once. Ingest sends them again if the connection is lost. After
+// an error the call is over: the batches acknowledged before it stand, and
+// every method returns the same error.
 //
 // Not thread-safe. Destroying it without Close cancels the call.
 class RowWriter {

@@ -123,7 +123,7 @@ TEST(RowCounts, GoPastThirtyTwoBits) {
   stream.Push(rows);
   const Vector once = stream.TwoPass(rows).leverage;
   for (int i = 0; i < 27; ++i) {
-    SavedStream twin = stream.state().Save();
+    SavedStream twin = stream.state().Save().value();
     twin.header.clear_origins();
     ASSERT_OK(stream.state().Merge(**StreamState::Restore(std::move(twin), 0),
                                    ThreadPool::Inline()));

@@ -151,9 +151,9 @@ TEST(FrequentDirections, ThreadsChangeNoResult) {
     TestStream stream(Fd("rank: 3 sketch_size: 40"));
     RowsDecoder decoder;
     v1::IngestResponse response;
-    EXPECT_OK(stream.state().Ingest(request, decoder, pool, false, response));
+    EXPECT_OK(stream.state().Ingest(request, decoder, {pool}, response));
     EXPECT_OK(stream.state().Freeze(pool));
-    return stream.state().Save().arrays;
+    return stream.state().Save()->arrays;
   };
   EXPECT_TRUE(state_with(0) == state_with(3));
 }

@@ -58,7 +58,7 @@ TEST(ExportFormat, PiecesMayBeCutAnywhere) {
   for (const char& byte : stream.Export()) ASSERT_OK(reader.Feed({&byte, 1}));
   auto saved = reader.Finish();
   ASSERT_OK(saved);
-  EXPECT_TRUE(saved->arrays == SmallStream().state().Save().arrays);
+  EXPECT_TRUE(saved->arrays == SmallStream().state().Save()->arrays);
 }
 
 // Checksums do not help against a writer that is wrong.
@@ -72,19 +72,19 @@ TEST(ExportFormat, ArraysThatMakeNoSenseAreRefused) {
   };
   for (int kind = v1::SKETCH_KIND_FREQUENT_DIRECTIONS;
        kind <= v1::SketchKind_MAX; ++kind) {
-    const SavedStream good =
-        SmallStream(absl::StrCat("rank: 1 sketch_size: 2 sketch: ", kind))
-            .state()
-            .Save();
-    for (const auto& [name, unused] : good.arrays) {
-      SavedStream bad = good;
+    TestStream stream =
+        SmallStream(absl::StrCat("rank: 1 sketch_size: 2 sketch: ", kind));
+    const auto good = [&] { return stream.state().Save().value(); };
+    const State arrays = good().arrays;
+    for (const auto& [name, unused] : arrays) {
+      SavedStream bad = good();
       bad.arrays.erase(name);
-      EXPECT_TRUE(Failed(StreamState::Restore(bad, 0),
+      EXPECT_TRUE(Failed(StreamState::Restore(std::move(bad), 0),
                          absl::StatusCode::kDataLoss, name));
       for (const auto& damage : damages) {
-        bad = good;
+        bad = good();
         damage(bad.arrays[name]);
-        EXPECT_TRUE(Failed(StreamState::Restore(bad, 0),
+        EXPECT_TRUE(Failed(StreamState::Restore(std::move(bad), 0),
                            absl::StatusCode::kDataLoss, "damaged"))
             << name;
       }

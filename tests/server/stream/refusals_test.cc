@@ -154,6 +154,40 @@ TEST(Producers, RepeatsAreLearntOnceAndGapsRefused) {
   EXPECT_EQ(send("a", 2)->stream_rows(), 6);
 }
 
+TEST(Producers, TemporaryOnesAreForgottenAfterADayOrToMakeRoom) {
+  TestStream stream("");
+  const auto send = [&](const std::string& producer, bool temporary,
+                        int64_t now, uint64_t sequence = 1) {
+    v1::IngestRequest request;
+    request.set_producer_id(producer);
+    request.set_sequence(sequence);
+    request.set_temporary_producer(temporary);
+    return stream.TryIngest(request, now);
+  };
+  constexpr int64_t kDay = Producers::kTemporarySeconds;
+  ASSERT_OK(send("lasting", false, 0));
+  ASSERT_OK(send("brief", true, 0, 7));
+  stream = stream.Reimported();
+  ASSERT_OK(send("second", true, kDay));
+  EXPECT_TRUE(send("brief", true, kDay, 7)->duplicate());
+  EXPECT_TRUE(Failed(send("brief", true, kDay, 9),
+                     StatusCode::kFailedPrecondition, "batch 8 comes next"));
+  ASSERT_OK(send("third", true, kDay + 1));
+  EXPECT_THAT(stream.state().Save()->header.producers(), testing::SizeIs(3));
+  EXPECT_TRUE(send("lasting", false, kDay + 1)->duplicate());
+
+  SavedStream full = stream.state().Save().value();
+  while (full.header.producers_size() < 10'000)
+    full.header.add_producers()->set_id(
+        absl::StrCat(full.header.producers_size(), "th"));
+  stream = TestStream(StreamState::Restore(std::move(full), 1).value());
+  ASSERT_OK(send("late", false, kDay + 2));
+  EXPECT_TRUE(send("third", true, kDay + 2)->duplicate());
+  ASSERT_OK(send("later", false, kDay + 2));
+  EXPECT_TRUE(Failed(send("too late", true, kDay + 2),
+                     StatusCode::kResourceExhausted, "10,000 producers"));
+}
+
 TEST(Surveys, AreRequiredOrRefusedAsTheSketchDemands) {
   const v1::Rows rows = Encode(Gaussian(20, 5, 1));
   EXPECT_TRUE(Failed(TestStream("").TrySurvey(rows),

@@ -1,6 +1,9 @@
-#ifndef SKETCHD_SERVER_BASE_CPU_QUOTA_H_
-#define SKETCHD_SERVER_BASE_CPU_QUOTA_H_
+// How much of the machine this process may use.
 
+#ifndef SKETCHD_SERVER_BASE_MACHINE_H_
+#define SKETCHD_SERVER_BASE_MACHINE_H_
+
+#include <cstdint>
 #include <filesystem>
 #include <optional>
 
@@ -10,9 +13,15 @@ namespace sketchd::server {
 // rounded up to whole CPUs. `root` is the directory that holds proc and sys.
 std::optional<int> CgroupCpuQuota(const std::filesystem::path& root);
 
+// The same for memory, in bytes.
+std::optional<uint64_t> CgroupMemoryLimit(const std::filesystem::path& root);
+
 // How many threads can run at once, given the affinity mask and the quota.
 int UsableCpus();
 
+// The least of the machine's memory, the cgroup's limit and the process's own.
+uint64_t UsableMemory();
+
 }  // namespace sketchd::server
 
-#endif  // SKETCHD_SERVER_BASE_CPU_QUOTA_H_
+#endif  // SKETCHD_SERVER_BASE_MACHINE_H_

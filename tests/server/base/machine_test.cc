@@ -1,23 +1,43 @@
-#include "server/base/cpu_quota.h"
+#include "server/base/machine.h"
 
 #include <fstream>
 #include <map>
 
 #include "gtest/gtest.h"
+#include "tests/scratch_folder.h"
 
 namespace sketchd::server {
 namespace {
 
-std::optional<int> QuotaGiven(const std::map<std::string, std::string>& files) {
-  const std::filesystem::path root =
-      testing::TempDir() + "cgroup-" + std::to_string(getpid());
+using Files = std::map<std::string, std::string>;
+
+template <typename Read>
+auto Given(const Files& files, Read read) {
+  const ScratchFolder root;
   for (const auto& [path, text] : files) {
-    std::filesystem::create_directories((root / path).parent_path());
-    std::ofstream(root / path) << text;
+    std::filesystem::create_directories((root.path() / path).parent_path());
+    std::ofstream(root.path() / path) << text;
   }
-  const std::optional<int> quota = CgroupCpuQuota(root);
-  std::filesystem::remove_all(root);
-  return quota;
+  return read(root.path());
+}
+
+std::optional<int> QuotaGiven(const Files& files) {
+  return Given(files, CgroupCpuQuota);
+}
+
+TEST(MemoryLimit, IsTheTightestInEitherCgroupVersion) {
+  EXPECT_EQ(Given({{"proc/self/cgroup", "0::/pod/app\n"},
+                   {"sys/fs/cgroup/pod/memory.max", "8589934592\n"},
+                   {"sys/fs/cgroup/pod/app/memory.max", "max\n"}},
+                  CgroupMemoryLimit),
+            uint64_t{8} << 30);
+  EXPECT_EQ(Given({{"proc/self/cgroup", "4:memory:/x\n"},
+                   {"sys/fs/cgroup/memory/memory.limit_in_bytes",
+                    "9223372036854771712\n"},
+                   {"sys/fs/cgroup/memory/x/memory.limit_in_bytes", "1000\n"}},
+                  CgroupMemoryLimit),
+            1000);
+  EXPECT_EQ(Given({}, CgroupMemoryLimit), std::nullopt);
 }
 
 TEST(CpuQuota, IsReadFromEitherCgroupVersion) {

@@ -1,6 +1,8 @@
-#include "server/base/cpu_quota.h"
+#include "server/base/machine.h"
 
 #include <sched.h>
+#include <sys/resource.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <cmath>
@@ -16,7 +18,7 @@ namespace sketchd::server {
 namespace {
 
 // "No limit" is "max" in v2 and -1 in v1; neither reads as a positive number.
-std::optional<int> QuotaOf(const std::filesystem::path& group) {
+std::optional<int> CpuQuotaOf(const std::filesystem::path& group) {
   double quota = 0;
   double period = 0;
   if (std::ifstream v2(group / "cpu.max"); v2) {
@@ -29,14 +31,21 @@ std::optional<int> QuotaOf(const std::filesystem::path& group) {
   return static_cast<int>(std::ceil(quota / period));
 }
 
-}  // namespace
+std::optional<uint64_t> MemoryLimitOf(const std::filesystem::path& group) {
+  for (const char* file : {"memory.max", "memory.limit_in_bytes"}) {
+    if (uint64_t bytes = 0; std::ifstream(group / file) >> bytes) return bytes;
+  }
+  return std::nullopt;
+}
 
-std::optional<int> CgroupCpuQuota(const std::filesystem::path& root) {
-  std::optional<int> tightest;
+template <typename T>
+std::optional<T> Tightest(
+    const std::filesystem::path& root, const char* controller,
+    std::optional<T> (*limit_of)(const std::filesystem::path&)) {
+  std::optional<T> tightest;
   const auto consider = [&](const std::filesystem::path& group) {
-    if (const std::optional<int> quota = QuotaOf(group)) {
-      tightest = std::min(*quota, tightest.value_or(*quota));
-    }
+    if (const std::optional<T> limit = limit_of(group))
+      tightest = std::min(*limit, tightest.value_or(*limit));
   };
   std::ifstream memberships(root / "proc/self/cgroup");
   for (std::string line; std::getline(memberships, line);) {
@@ -45,8 +54,8 @@ std::optional<int> CgroupCpuQuota(const std::filesystem::path& root) {
     if (fields.size() != 3) continue;
     const std::vector<std::string> controllers = absl::StrSplit(fields[1], ',');
     std::filesystem::path group = root / "sys/fs/cgroup";
-    if (absl::c_linear_search(controllers, "cpu")) {
-      group /= "cpu";
+    if (absl::c_linear_search(controllers, controller)) {
+      group /= controller;
     } else if (!fields[1].empty()) {
       continue;
     }
@@ -58,12 +67,31 @@ std::optional<int> CgroupCpuQuota(const std::filesystem::path& root) {
   return tightest;
 }
 
+}  // namespace
+
+std::optional<int> CgroupCpuQuota(const std::filesystem::path& root) {
+  return Tightest(root, "cpu", CpuQuotaOf);
+}
+
+std::optional<uint64_t> CgroupMemoryLimit(const std::filesystem::path& root) {
+  return Tightest(root, "memory", MemoryLimitOf);
+}
+
 int UsableCpus() {
   cpu_set_t allowed;
   const int cpus = sched_getaffinity(0, sizeof allowed, &allowed) == 0
                        ? CPU_COUNT(&allowed)
                        : static_cast<int>(std::thread::hardware_concurrency());
   return std::max(1, std::min(cpus, CgroupCpuQuota("/").value_or(cpus)));
+}
+
+uint64_t UsableMemory() {
+  uint64_t bytes = sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE);
+  for (const auto resource : {RLIMIT_AS, RLIMIT_DATA}) {
+    if (rlimit limit{}; getrlimit(resource, &limit) == 0)
+      bytes = std::min<uint64_t>(bytes, limit.rlim_cur);
+  }
+  return std::min(bytes, CgroupMemoryLimit("/").value_or(bytes));
 }
 
 }  // namespace sketchd::server

@@ -1,0 +1,60 @@
+#include "client/cli/client_options.h"
+
+#include <algorithm>
+#include <cstdlib>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/str_cat.h"
+#include "client/cli/console.h"
+#include "proto/small_file.h"
+#include "proto/status_macros.h"
+
+namespace sketchd::cli {
+namespace {
+
+std::chrono::milliseconds Milliseconds(double seconds) {
+  return std::chrono::ceil<std::chrono::milliseconds>(
+      std::chrono::duration<double>(seconds));
+}
+
+absl::StatusOr<std::string> ContentOf(const std::string& path) {
+  return path.empty() ? std::string() : ReadSmallFile(path);
+}
+
+// There is no flag for the token itself, which others could read in `ps`.
+absl::StatusOr<std::string> TokenFor(const Arguments& arguments) {
+  ASSIGN_OR_RETURN(std::string token, ContentOf(arguments.token_file));
+  const char* variable = std::getenv("SKETCHCTL_TOKEN");
+  if (arguments.token_file.empty() && variable != nullptr) token = variable;
+  absl::StripAsciiWhitespace(&token);
+  if (std::all_of(token.begin(), token.end(), absl::ascii_isgraph))
+    return token;
+  return absl::InvalidArgumentError(
+      "a token is one word of ASCII; give it alone, without its role");
+}
+
+}  // namespace
+
+absl::StatusOr<ClientOptions> ClientOptionsFor(const Arguments& arguments) {
+  ClientOptions options{
+      .timeout = Milliseconds(arguments.timeout_seconds),
+      .retry_for = Milliseconds(
+          std::min(arguments.retry_seconds, arguments.timeout_seconds))};
+  options.on_retry = [seconds = std::chrono::duration<double>(options.retry_for)
+                                    .count()](const absl::Status& cause) {
+    Note(absl::StrCat(absl::IsUnavailable(cause) ? "the server is not available"
+                                                 : "the server is overloaded",
+                      "; trying again for up to ", seconds, " s"));
+  };
+  ASSIGN_OR_RETURN(options.token, TokenFor(arguments));
+  TlsOptions tls{.server_name = arguments.tls_server_name};
+  ASSIGN_OR_RETURN(tls.authority, ContentOf(arguments.tls_authority));
+  ASSIGN_OR_RETURN(tls.certificate, ContentOf(arguments.tls_certificate));
+  ASSIGN_OR_RETURN(tls.key, ContentOf(arguments.tls_key));
+  if (arguments.tls || !arguments.tls_authority.empty() ||
+      !arguments.tls_certificate.empty() || !tls.server_name.empty())
+    options.tls = std::move(tls);
+  return options;
+}
+
+}  // namespace sketchd::cli

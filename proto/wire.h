@@ -1,0 +1,25 @@
+// Words that the server and its clients have to spell alike.
+
+#ifndef SKETCHD_PROTO_WIRE_H_
+#define SKETCHD_PROTO_WIRE_H_
+
+#include <string>
+
+#include "absl/strings/str_cat.h"
+#include "proto/text.h"
+
+namespace sketchd {
+
+inline constexpr char kStreamHeader[] = "sketchd-stream";
+inline constexpr char kOverloadedTrailer[] = "sketchd-overloaded";
+
+// How an error about a stream begins, and how one about a batch ends.
+inline std::string AboutStream(const std::string& name) {
+  return absl::StrCat("stream ", Quoted(name), ": ");
+}
+inline constexpr char kNothingIngested[] =
+    "; nothing in this batch was ingested";
+
+}  // namespace sketchd
+
+#endif  // SKETCHD_PROTO_WIRE_H_

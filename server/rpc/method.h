@@ -1,0 +1,107 @@
+#ifndef SKETCHD_SERVER_RPC_METHOD_H_
+#define SKETCHD_SERVER_RPC_METHOD_H_
+
+#include <functional>
+#include <memory>
+#include <string>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "proto/status_macros.h"
+#include "proto/text.h"
+#include "server/rpc/handlers.h"
+#include "server/stream/registry.h"
+
+namespace sketchd::server {
+
+// What the handlers share: it holds a method's messages, and sees to it that a
+// call keeps to one stream, which its caller may use in the role `kRole`.
+template <Role kRole, typename Request, typename Response>
+class Method : public Handler {
+ public:
+  explicit Method(Backend backend) : backend_(backend) {}
+
+  google::protobuf::Message& request() final { return request_; }
+  const google::protobuf::Message& response() const final { return response_; }
+  const std::string& stream_name() const final { return name_; }
+
+  void Reset() final {
+    Request().Swap(&request_);
+    Response().Swap(&response_);
+  }
+
+  absl::Status Authorize() final { return caller().pass->Allow(kRole, name_); }
+
+  absl::StatusOr<Job> OnRequest() final {
+    if constexpr (requires { request_.name(); })
+      RETURN_IF_ERROR(TakeName(request_.name()));
+    RETURN_IF_ERROR(Authorize());
+    return Handle();
+  }
+
+ protected:
+  virtual absl::StatusOr<Job> Handle() = 0;
+
+  // Sets `stream_`. A call stays with the stream that it found first.
+  absl::Status FindStream() {
+    if (stream_ == nullptr) {
+      ASSIGN_OR_RETURN(stream_, backend_.registry.Find(name_));
+    }
+    return stream_->status();
+  }
+
+  Unwanted unwanted() {
+    return [this] { return caller().gone.load(); };
+  }
+
+  // A job that goes on to `next` if `work` succeeds.
+  static Job Then(Next next, Executor* executor,
+                  std::function<absl::Status()> work) {
+    return {[next, work = std::move(work)]() -> absl::StatusOr<Step> {
+              RETURN_IF_ERROR(work());
+              return Step{next};
+            },
+            executor};
+  }
+
+  // The same for work that changes something.
+  static Job OnceStored(Next next, Executor* executor,
+                        std::function<absl::StatusOr<Receipt>()> work) {
+    return {[next, work = std::move(work)]() -> absl::StatusOr<Step> {
+              ASSIGN_OR_RETURN(Receipt receipt, work());
+              return Step{next, std::move(receipt)};
+            },
+            executor};
+  }
+
+  Job Reply(Response response, const Receipt& receipt = {}) {
+    response_ = std::move(response);
+    return {[receipt] { return Step{Next::kSendAndFinish, receipt}; }};
+  }
+
+  Backend backend_;
+  Request request_;
+  Response response_;
+  std::shared_ptr<Stream> stream_;
+
+ private:
+  absl::Status TakeName(const std::string& named) {
+    if (name_.empty()) name_ = named;
+    RETURN_IF_ERROR(CheckStreamName(name_));
+    if (!named.empty() && named != name_) {
+      return absl::InvalidArgumentError(
+          absl::StrCat("a later request names ", Quoted(named),
+                       ", but a call keeps to one stream"));
+    }
+    const std::string& routed_as = caller().routed_as;
+    if (routed_as.empty() || routed_as == name_) return absl::OkStatus();
+    return absl::InvalidArgumentError(absl::StrCat(
+        "the sketchd-stream header names ", Quoted(routed_as), " instead"));
+  }
+
+  std::string name_;
+};
+
+}  // namespace sketchd::server
+
+#endif  // SKETCHD_SERVER_RPC_METHOD_H_

@@ -1,0 +1,266 @@
+#include "server/store/tables.h"
+
+#include <zlib.h>
+
+#include <set>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "proto/status_macros.h"
+
+namespace sketchd::server {
+namespace {
+
+constexpr int64_t kApplicationId = 0x736B6364;  // "skcd"
+
+// Covers where the bytes belong, as well as what they are.
+int64_t Checksum(const std::string& place, std::string_view bytes) {
+  uLong crc = 0;
+  for (const std::string_view text : {std::string_view(place), bytes}) {
+    if (!text.empty())
+      crc = crc32_z(crc, reinterpret_cast<const Bytef*>(text.data()),
+                    text.size());
+  }
+  return static_cast<int64_t>(crc);
+}
+
+std::string Place(int64_t stream, int64_t part, int64_t number) {
+  return absl::StrCat(stream, "/", part, "/", number, "/");
+}
+
+std::string NameOfPart(int64_t part) {
+  if (part == kLogPart) return "its log";
+  return part == kCheckpointPart ? "its checkpoint"
+                                 : absl::StrCat("its model ", part);
+}
+
+StoredStream Nameless(int64_t id) {
+  return {id, absl::StrCat("damaged-", absl::Hex(id)),
+          /*nameless=*/true};
+}
+
+absl::Status IgnoringDamage(const absl::Status& status) {
+  return absl::IsDataLoss(status) ? absl::OkStatus() : status;
+}
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<Tables>> Tables::Open(
+    const std::filesystem::path& path) {
+  ASSIGN_OR_RETURN(auto database, Database::Open(path));
+  std::unique_ptr<Tables> tables(new Tables(std::move(database)));
+  RETURN_IF_ERROR(tables->ReadHeader());
+  for (const char* setting :
+       {"synchronous = FULL", "secure_delete = OFF", "cell_size_check = ON",
+        "temp_store = MEMORY", "cache_size = -16384",
+        "wal_autocheckpoint = 4096", "journal_size_limit = 134217728"}) {
+    RETURN_IF_ERROR(tables->database_->Run(absl::StrCat("PRAGMA ", setting)));
+  }
+  return tables;
+}
+
+absl::Status Tables::ReadHeader() {
+  ASSIGN_OR_RETURN(const int64_t id,
+                   database_->QueryInteger("PRAGMA application_id"));
+  ASSIGN_OR_RETURN(const int64_t version,
+                   database_->QueryInteger("PRAGMA user_version"));
+  if (id == kApplicationId && version > kFormatVersion) {
+    return absl::FailedPreconditionError(absl::StrCat(
+        "it has format version ", version, ", and this server reads up to ",
+        kFormatVersion, "; upgrade the server"));
+  }
+  ASSIGN_OR_RETURN(
+      const int64_t tables,
+      database_->QueryInteger("SELECT count(*) FROM sqlite_schema"));
+  if (id == 0 && version == 0 && tables == 0) return absl::OkStatus();
+  if (id != kApplicationId || version < 1)
+    return absl::DataLossError("it does not begin as a sketchd database does");
+  ASSIGN_OR_RETURN(commits_,
+                   database_->QueryInteger("SELECT commits FROM progress"));
+  return commits_ > 0 ? absl::OkStatus()
+                      : absl::DataLossError("its count of commits is gone");
+}
+
+absl::Status Tables::SetUp() {
+  for (const char* setting :
+       {"page_size = 16384", "auto_vacuum = INCREMENTAL", "journal_mode = WAL"})
+    RETURN_IF_ERROR(database_->Run(absl::StrCat("PRAGMA ", setting)));
+  return Commit([this] {
+    for (const std::string& sql : std::initializer_list<std::string>{
+             absl::StrCat("PRAGMA application_id = ", kApplicationId),
+             absl::StrCat("PRAGMA user_version = ", kFormatVersion),
+             "CREATE TABLE progress (commits INTEGER)",
+             "INSERT INTO progress VALUES (0)",
+             "CREATE TABLE streams (id INTEGER PRIMARY KEY, name BLOB, "
+             "checksum INTEGER)",
+             "CREATE TABLE parts (stream INTEGER, part INTEGER, pieces "
+             "INTEGER, PRIMARY KEY (stream, part)) WITHOUT ROWID",
+             "CREATE TABLE pieces (stream INTEGER, part INTEGER, number "
+             "INTEGER, checksum INTEGER, data BLOB, PRIMARY KEY (stream, part, "
+             "number))"}) {
+      RETURN_IF_ERROR(database_->Run(sql));
+    }
+    return absl::OkStatus();
+  });
+}
+
+absl::Status Tables::CheckStructure() {
+  RETURN_IF_ERROR(database_->Query(
+      "PRAGMA integrity_check(1)", {}, [](const Database::Row& row) {
+        return row.Bytes(0) == "ok"
+                   ? absl::OkStatus()
+                   : absl::DataLossError(std::string(row.Bytes(0)));
+      }));
+  ASSIGN_OR_RETURN(const std::vector<StoredStream> streams, List());
+  for (const StoredStream& stream : streams) {
+    if (stream.nameless)
+      return absl::DataLossError("a stream has lost its name, and is now " +
+                                 stream.name);
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Tables::Salvage(Tables& damaged) {
+  ASSIGN_OR_RETURN(const std::vector<StoredStream> streams, damaged.List());
+  commits_ = damaged.commits_;
+  for (const StoredStream& stream : streams) {
+    RETURN_IF_ERROR(Commit([&] {
+      RETURN_IF_ERROR(AddStream(stream.id, stream.name));
+      return IgnoringDamage(SalvageStream(damaged, stream.id));
+    }));
+  }
+  return Commit(absl::OkStatus);
+}
+
+// Each part is copied whole or is left short of its count, so what is lost
+// shows when the stream is loaded.
+absl::Status Tables::SalvageStream(Tables& damaged, int64_t stream) {
+  return damaged.database_->Query(
+      "SELECT part, pieces FROM parts WHERE stream = ?", {stream},
+      [&](const Database::Row& row) {
+        const int64_t part = row.Integer(0);
+        ASSIGN_OR_RETURN(const int64_t pieces,
+                         damaged.CountPieces(stream, part));
+        absl::Status copied;
+        for (int64_t number = 0; number < pieces && copied.ok(); ++number) {
+          const auto bytes = damaged.ReadPiece(stream, part, number);
+          copied = bytes.ok() ? AddPiece(stream, part, number, *bytes)
+                              : bytes.status();
+        }
+        RETURN_IF_ERROR(database_->Run("REPLACE INTO parts VALUES (?, ?, ?)",
+                                       {stream, part, pieces}));
+        return copied;
+      });
+}
+
+absl::StatusOr<std::vector<StoredStream>> Tables::List() {
+  std::vector<StoredStream> streams;
+  std::set<int64_t> seen;
+  RETURN_IF_ERROR(database_->Query(
+      "SELECT id, name, checksum FROM streams", {},
+      [&](const Database::Row& row) {
+        const int64_t id = row.Integer(0);
+        const bool intact =
+            row.Integer(2) == Checksum(Place(id, 0, 0), row.Bytes(1));
+        if (seen.insert(id).second)
+          streams.push_back(intact ? StoredStream{id, std::string(row.Bytes(1))}
+                                   : Nameless(id));
+        return absl::OkStatus();
+      }));
+  RETURN_IF_ERROR(IgnoringDamage(database_->Query(
+      "SELECT stream FROM parts", {}, [&](const Database::Row& row) {
+        if (seen.insert(row.Integer(0)).second)
+          streams.push_back(Nameless(row.Integer(0)));
+        return absl::OkStatus();
+      })));
+  return streams;
+}
+
+absl::StatusOr<int64_t> Tables::CountPieces(int64_t stream, int64_t part) {
+  // One more than the count, so that 0 can stand for any disagreement.
+  ASSIGN_OR_RETURN(
+      const int64_t agreed,
+      database_->QueryInteger(
+          "SELECT pieces + 1 FROM parts WHERE stream = ?1 AND part = ?2 AND "
+          "pieces = "
+          "(SELECT count(*) FROM pieces WHERE stream = ?1 AND part = ?2)",
+          {stream, part}));
+  if (agreed > 0) return agreed - 1;
+  return absl::DataLossError(
+      absl::StrCat("some of ", NameOfPart(part), " is missing"));
+}
+
+absl::StatusOr<std::string> Tables::ReadPiece(int64_t stream, int64_t part,
+                                              int64_t number) {
+  absl::StatusOr<std::string> bytes = absl::DataLossError(
+      absl::StrCat("piece ", number, " of ", NameOfPart(part),
+                   " does not match its checksum"));
+  RETURN_IF_ERROR(database_->Query(
+      "SELECT checksum, data FROM pieces WHERE stream = ? AND part = ? AND "
+      "number = ?",
+      {stream, part, number}, [&](const Database::Row& row) {
+        if (row.Integer(0) ==
+            Checksum(Place(stream, part, number), row.Bytes(1)))
+          bytes = std::string(row.Bytes(1));
+        return absl::OkStatus();
+      }));
+  return bytes;
+}
+
+absl::Status Tables::Commit(absl::FunctionRef<absl::Status()> work) {
+  RETURN_IF_ERROR(database_->Transact([&] {
+    RETURN_IF_ERROR(work());
+    return database_->Run("UPDATE progress SET commits = ?", {commits_ + 1});
+  }));
+  ++commits_;
+  return absl::OkStatus();
+}
+
+absl::Status Tables::AddStream(int64_t stream, const std::string& name) {
+  return database_->Run("INSERT INTO streams VALUES (?, ?, ?)",
+                        {stream, name, Checksum(Place(stream, 0, 0), name)});
+}
+
+absl::Status Tables::DeleteStream(int64_t stream) {
+  for (const char* sql : {"DELETE FROM streams WHERE id = ?",
+                          "DELETE FROM parts WHERE stream = ?",
+                          "DELETE FROM pieces WHERE stream = ?"}) {
+    RETURN_IF_ERROR(database_->Run(sql, {stream}));
+  }
+  return database_->Run("PRAGMA incremental_vacuum");
+}
+
+absl::Status Tables::CheckExists(int64_t stream) {
+  ASSIGN_OR_RETURN(
+      const int64_t found,
+      database_->QueryInteger("SELECT 1 FROM streams WHERE id = ?", {stream}));
+  return found != 0 ? absl::OkStatus() : absl::NotFoundError("it was deleted");
+}
+
+absl::Status Tables::ClearPart(int64_t stream, int64_t part) {
+  RETURN_IF_ERROR(database_->Run(
+      "DELETE FROM pieces WHERE stream = ? AND part = ?", {stream, part}));
+  return database_->Run("REPLACE INTO parts VALUES (?, ?, 0)", {stream, part});
+}
+
+absl::Status Tables::DeleteModelsBefore(int64_t stream, int64_t version) {
+  for (const char* table : {"parts", "pieces"}) {
+    RETURN_IF_ERROR(database_->Run(
+        absl::StrCat("DELETE FROM ", table,
+                     " WHERE stream = ? AND part > 0 AND part < ?"),
+        {stream, version}));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Tables::AddPiece(int64_t stream, int64_t part, int64_t number,
+                              std::string_view bytes) {
+  RETURN_IF_ERROR(
+      database_->Run("INSERT INTO pieces VALUES (?, ?, ?, ?, ?)",
+                     {stream, part, number,
+                      Checksum(Place(stream, part, number), bytes), bytes}));
+  return database_->Run("REPLACE INTO parts VALUES (?, ?, ?)",
+                        {stream, part, number + 1});
+}
+
+}  // namespace sketchd::server

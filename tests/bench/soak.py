@@ -1,0 +1,43 @@
+"""Many streams, many open calls and concurrent scoring: memory over time, and restart time."""
+
+import json
+import subprocess
+import sys
+import time
+
+from support.programs import BIN, Server
+
+
+def restart(server: Server, label: str, rows: int) -> None:
+    start = time.perf_counter()
+    server.start()
+    print(f"restart after {label}: {time.perf_counter() - start:.1f} s, {server.megabytes():,.0f} MB")
+    assert sum(each["rows"] for each in json.loads(server.ctl("list", "--json").stdout)) == rows
+
+
+def main() -> None:
+    streams, calls, seconds = map(int, sys.argv[1:] or (10_000, 1_000, 600))
+    with Server() as server:
+        empty = server.megabytes()
+        load = subprocess.Popen([BIN / "soak_load", server.address,
+                                 *map(str, (streams, calls, seconds))], stdout=subprocess.PIPE)
+        assert load.stdout is not None
+        warm_up_rows = int(load.stdout.readline())
+        cpu = server.cpu_seconds()
+        for step in range(11):
+            time.sleep(seconds / 10 if step else 0)
+            print(f"{step * seconds / 10:5.0f} s {server.megabytes():8,.0f} MB", flush=True)
+        rows, scored = map(int, load.communicate()[0].split())
+        print(f"{rows:,} rows ingested and {scored:,} scored, one to a request, in "
+              f"{server.cpu_seconds() - cpu:.0f} s of the server's CPU")
+        disk = sum(file.stat().st_size for file in server.folder.iterdir())
+        print(f"a stream with one frozen model: {(server.megabytes() - empty) / streams:.2f} MB "
+              f"of memory, {disk / streams / 1e6:.2f} MB of disk", flush=True)
+        server.kill()
+        restart(server, "a kill", warm_up_rows + rows)
+        server.stop()
+        restart(server, "a clean stop", warm_up_rows + rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,223 @@
+import json
+import os
+import shutil
+import sqlite3
+import subprocess
+import threading
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from support.data import low_rank
+from support.faulty_disk import FaultyServer
+from support.programs import BIN, ROOT, Scores, Server, wait_until
+from support.rpc import api, create, dense, ingest, outcome, stub_for
+
+ROWS = low_rank(600, 20, 3, noise=0.1)
+ROWS[400, 5] += 40
+
+
+def export(server, name):
+    return b"".join(piece.data for piece in
+                    stub_for(server).ExportStream(api.ExportStreamRequest(name=name)))
+
+
+def stored(server, query):
+    with closing(sqlite3.connect(server.folder / "sketchd.db")) as database, database:
+        return database.execute(query).fetchall()
+
+
+@pytest.mark.parametrize("end", [Server.stop, Server.kill])
+def test_everything_survives_a_restart(server, stub, table, end):
+    path = table(ROWS, header=",".join(f"m{j}" for j in range(20)))
+    sketches = ["exact", "fd", "row-sample", "column-projection", "row-projection", "column-sample"]
+    for name in sketches:
+        server.ctl("create", name, "--sketch", name, "--rank", 3, "--keep-models", 2)
+        if name == "column-sample":
+            server.ctl("survey", name, path)
+        for command in ["push", name, path], ["freeze", name], ["freeze", name]:
+            server.ctl(*command)
+        server.ctl("calibrate", name, path)
+        ingest(stub, dense(ROWS[:7]), name, producer_id="agent", sequence=1)
+    server.ctl("create", "empty")
+    server.ctl("create", "brief", "--ephemeral")
+    server.ctl("create", "deleted")
+    server.ctl("delete", "deleted")
+    before = {name: export(server, name) for name in [*sketches, "empty"]}
+
+    end(server)
+    server.start()
+    listed = json.loads(server.ctl("list", "--json").stdout)
+    assert {each["name"]: export(server, each["name"]) for each in listed} == before
+    stub = stub_for(server)
+    assert ingest(stub, dense(ROWS[:7]), "fd", producer_id="agent", sequence=1).duplicate
+    stream = stub.GetStream(api.GetStreamRequest(name="exact", include_recent_scores=True))
+    assert 400 in [score.row for score in stream.recent_scores if score.anomaly]
+    assert (stream.latest_score.row, list(stream.model_versions)) == (606, [2, 3])
+
+
+def test_a_log_keeps_each_calls_own_columns(server, stub):
+    create(stub)
+    for call in range(4):
+        order = np.roll(np.arange(20), call)
+        names = [f"m{j}" for j in order]
+        list(stub.Ingest(iter([
+            api.IngestRequest(name="s", rows=api.Rows(column_names=names)),
+            api.IngestRequest(rows=dense(ROWS[:5, order])),
+            api.IngestRequest(rows=dense(ROWS[5:9, order]))])))
+    ingest(stub, dense(ROWS[:3]))
+    before = export(server, "s")
+    server.kill()
+    assert stored(server, "SELECT pieces FROM parts WHERE part = -1") == [(13,)]
+    server.start()
+    assert export(server, "s") == before
+
+
+def test_a_second_server_cannot_share_the_folder(server):
+    second = subprocess.run([BIN / "sketchd", "--listen", "127.0.0.1:0", "--http", "off",
+                             "--data-dir", server.folder], capture_output=True, text=True, timeout=30)
+    assert second.returncode == 1 and "another sketchd is using it" in second.stderr
+
+
+def test_the_default_folder_is_under_the_users_home(tmp_path):
+    process = subprocess.Popen([BIN / "sketchd", "--listen", "127.0.0.1:0", "--http", "off"],
+                               env={**os.environ, "HOME": tmp_path, "XDG_STATE_HOME": "",
+                                    "STATE_DIRECTORY": ""})
+    try:
+        wait_until((tmp_path / ".local/state/sketchd/sketchd.db").exists)
+    finally:
+        process.kill()
+
+
+def test_disk_use_does_not_grow_with_rows_and_a_delete_gives_it_back(server, stub):
+    create(stub, rank=2, kept_models=2, two_pass_only=True)
+    batch = api.IngestRequest(name="s", rows=dense(low_rank(20, 200, 3)))
+    sizes = []
+    for batches in 100, 1000:
+        stub = stub_for(server)
+        for _ in range(10):
+            list(stub.Ingest(iter([batch] * (batches // 10))))
+            stub.Freeze(api.FreezeRequest(name="s"))
+        server.stop()
+        sizes.append((server.folder / "sketchd.db").stat().st_size)
+        assert stored(server, "SELECT count(*) FROM parts WHERE part > 0") == [(2,)]
+        server.start()
+    # A checkpoint holds a covariance matrix and as many waiting rows; the log, four times that.
+    matrix = 8 * 200 * 200
+    assert sizes[1] < 5 * (2 * matrix + 200_000) + 2 * matrix < 1000 * batch.ByteSize() / 6
+    server.ctl("delete", "s")
+    server.stop()
+    assert (server.folder / "sketchd.db").stat().st_size < sizes[0] / 4
+
+
+@pytest.mark.parametrize("fault, cause", [("full", "disk is full"), ("nosync", "I/O error")])
+def test_a_storage_fault_refuses_changes_and_nothing_else(tmp_path, table, fault, cause):
+    path = table(ROWS)
+    with FaultyServer(tmp_path) as server:
+        stub = stub_for(server)
+        server.train("s", path)
+        frozen = server.ctl("score", "s", path).stdout
+        with server.fault(fault):
+            acknowledged = 600
+            while (result := outcome(lambda: ingest(stub, dense(ROWS))))[0] == "OK":
+                acknowledged += 600
+                assert acknowledged < 100_000
+            assert result[0] == "UNAVAILABLE" and cause in result[1]
+            for change in (lambda: stub.Freeze(api.FreezeRequest(name="s")),
+                           lambda: create(stub, "t")):
+                assert outcome(change)[0] == "UNAVAILABLE"
+            assert server.ctl("score", "s", path).stdout == frozen
+            online = stub.Score(api.ScoreRequest(name="s", rows=dense(ROWS[:1]),
+                                                 definition="DEFINITION_ONLINE"))
+            assert online.scores[0].model_rows == server.info("s")["rows"] == acknowledged
+            server.ctl("scan", path)
+
+            push = subprocess.Popen([BIN / "sketchctl", "--server", server.address, "push", "s",
+                                     path], stderr=subprocess.PIPE, text=True)
+            assert "trying again" in push.stderr.readline()
+        assert push.wait(timeout=60) == 0
+        before = export(server, "s")
+        server.cut_power()
+        server.start()
+        assert export(server, "s") == before
+        assert [(each["name"], each["rows"], each["model_versions"]) for each in
+                json.loads(server.ctl("list", "--json").stdout)] == [("s", acknowledged + 600, [1])]
+
+
+def test_no_batch_is_applied_after_one_that_was_not_stored(tmp_path):
+    with FaultyServer(tmp_path) as server:
+        stub = stub_for(server)
+        create(stub)
+        acknowledged = 0
+        for _ in range(5):
+            call = stub.Ingest(api.IngestRequest(name="s", rows=dense(ROWS[:3]))
+                               for _ in range(100_000))
+            answers = [next(call)]
+            with server.fault("nosync"):
+                assert outcome(lambda: answers.extend(call))[0] == "UNAVAILABLE"
+            acknowledged += 3 * len(answers)
+            assert wait_until(lambda: outcome(lambda: ingest(stub, None))[0] == "OK")
+            assert server.info("s")["rows"] == acknowledged
+
+
+def test_a_damaged_stream_is_listed_and_can_be_replaced_from_a_backup(server, table, tmp_path):
+    for name in "good", "bad":
+        server.train(name, table(ROWS))
+    server.ctl("backup", tmp_path / "backup")
+    server.stop()
+    stored(server, "UPDATE pieces SET data = substr(data, 2) WHERE part = 1 AND stream = "
+                   "(SELECT id FROM streams WHERE name = CAST('bad' AS BLOB))")
+    server.start()
+    assert "NOT LOADED" in server.ctl("list").stdout
+    assert "model 1 does not match its checksum" in server.ctl("info", "bad", status=1).stderr
+    assert "already exists" in server.ctl("create", "bad", status=1).stderr
+    assert "1 stream could not be backed up" in server.ctl("backup", tmp_path / "b", status=1).stderr
+    assert "delete the stream" in server.ctl("restore", tmp_path / "backup", status=1).stderr
+    server.ctl("push", "good", table(ROWS))
+    server.ctl("delete", "bad")
+    assert "restored 1 stream; left 1" in server.ctl("restore", tmp_path / "backup").stderr
+    assert [server.info(name)["rows"] for name in ("good", "bad")] == [1200, 600]
+
+
+def test_a_backup_of_a_live_server_restores_and_producers_carry_on(server, stub, tmp_path):
+    name = "team/a:b"
+    create(stub, name)
+    server.ctl("create", "brief", "--ephemeral")
+    requests = [api.IngestRequest(name=name, rows=dense(ROWS[i:i + 1]), producer_id="p",
+                                  sequence=i + 1) for i in range(600)]
+    backed_up = threading.Event()
+
+    def paced():
+        for request in requests:
+            backed_up.wait(0.05)
+            yield request
+    call = stub.Ingest(paced())
+    next(call)
+    server.ctl("backup", tmp_path / "backup")
+    backed_up.set()
+    list(call)
+    assert "exists already" in server.ctl("backup", tmp_path / "backup", status=1).stderr
+
+    with Server() as fresh:
+        assert "restored 1 stream" in fresh.ctl("restore", tmp_path / "backup").stderr
+        assert 0 < fresh.info(name)["rows"] < 600
+        list(stub_for(fresh).Ingest(iter(requests)))
+        assert fresh.info(name) == server.info(name)
+        index = tmp_path / "backup/streams.txt"
+        index.write_text(index.read_text().splitlines()[0] + "\n")
+        assert "is damaged" in fresh.ctl("restore", tmp_path / "backup", status=1).stderr
+
+
+def test_state_of_format_version_1_opens_whole(tmp_path):
+    kept = ROOT / "tests/formats/v1"
+    shutil.unpack_archive(kept / "data.tar.xz", tmp_path)
+    with Server(folder=tmp_path) as server:
+        server.ctl("import", "imported", kept / "fd.sketch")
+        for name, expected in json.loads((kept / "expected.json").read_text()).items():
+            info = server.info(name)
+            assert {key: info[key] for key in expected["info"]} == expected["info"]
+            for words, scores in expected["scores"].items():
+                printed = server.ctl(*words.split(), name, kept / "rows.csv").stdout
+                np.testing.assert_allclose(Scores(printed)["score"], scores, rtol=1e-6)
+        assert ingest(stub_for(server), None, "fd", producer_id="agent", sequence=1).duplicate

@@ -1,0 +1,227 @@
+"""Each limit, just under and just over, on a server whose memory the kernel caps."""
+
+import os
+import struct
+import time
+import zlib
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from support.data import low_rank
+from support.programs import Server, wait_until
+from support.rpc import api, connect, create, dense, ingest, open_ingest, outcome, stub_for
+
+MIB = 1 << 20
+CAP = 1536 * MIB
+# A sanitizer's shadow memory would not fit.
+CAPPED = [] if os.environ.get("SKETCHD_SANITIZE") else ["prlimit", f"--data={CAP}"]
+
+
+def capped(*flags, **more):
+    return Server("--threads", 2, *flags, launcher=CAPPED, **more)
+
+
+@pytest.fixture
+def server():
+    with capped() as running:
+        yield running
+
+
+def zeros(rows, width, **more):
+    """Rows of float zeros, without a slow trip through a list."""
+    batch = api.Rows(width=width, **more)
+    size = 4 * rows * width
+    length = bytes((size >> shift & 0x7F) | (0x80 if shift < 28 else 0) for shift in range(0, 35, 7))
+    batch.MergeFromString(b"\x12" + length + bytes(size))
+    return batch
+
+
+def request_of(stub, size):
+    create(stub, rank=1)
+    request = api.IngestRequest(name="s", validate_only=True, rows=zeros(16, MIB - 1))
+    request.producer_id = "x" * (size - request.ByteSize() - 2)
+    assert request.ByteSize() == size
+    return lambda: list(stub.Ingest(iter([request])))
+
+
+def with_lacking_columns(stub, rows):
+    create(stub, sketch="SKETCH_KIND_FREQUENT_DIRECTIONS", rank=1, two_pass_only=True)
+    ingest(stub, zeros(1, 2048, column_names=[str(j) for j in range(2048)]))
+    return lambda: ingest(stub, zeros(rows, 1, column_names=["0"]), validate_only=True)
+
+
+def on_new_stream(make_rows, **more):
+    def prepare(stub, amount):
+        create(stub, rank=1, two_pass_only=True)
+        return lambda: ingest(stub, make_rows(amount), **more)
+    return prepare
+
+
+def setting(name, **fixed):
+    return lambda stub, amount: lambda: create(stub, **{name: amount}, **fixed)
+
+
+def producer_id(stub, length):
+    create(stub)
+    return lambda: ingest(stub, None, producer_id="p" * length, sequence=1)
+
+
+# Each has the limit, the status beyond it, and what makes a call that goes so far.
+LIMITS = {
+    "request": (64 * MIB, "RESOURCE_EXHAUSTED", request_of),
+    "batch rows": (65_536, "INVALID_ARGUMENT", on_new_stream(lambda rows: zeros(rows, 2))),
+    "batch values": (2 ** 26 // 2048, "INVALID_ARGUMENT", with_lacking_columns),
+    "width": (2 ** 28, "INVALID_ARGUMENT", setting("width", sketch="SKETCH_KIND_ROW_PROJECTION",
+                                                   preprocess="PREPROCESS_NONE")),
+    "sketch size": (4096, "INVALID_ARGUMENT", setting("sketch_size")),
+    "kept models": (1024, "INVALID_ARGUMENT", setting("kept_models")),
+    "stream name": (200, "INVALID_ARGUMENT", lambda stub, size: lambda: create(stub, "n" * size)),
+    "producer id": (200, "INVALID_ARGUMENT", producer_id),
+    "column name": (4096, "INVALID_ARGUMENT",
+                    on_new_stream(lambda size: zeros(1, 1, column_names=["c" * size]))),
+}
+
+
+@pytest.mark.parametrize("name", LIMITS)
+def test_a_fixed_limit(name):
+    limit, status, prepare = LIMITS[name]
+    # The widest stream there can be takes more than the cap, if only on paper.
+    with capped(*["--memory-budget", "16GiB"] * (name == "width")) as server:
+        stub = stub_for(server)
+        code, message = outcome(prepare(stub, limit + 1))
+        assert code == status and ("limit" in message or "max" in message or str(limit) in message)
+        outcome(lambda: stub.DeleteStream(api.DeleteStreamRequest(name="s")))
+        assert outcome(prepare(stub, limit)) == ("OK", "")
+
+
+def test_the_limit_on_producers(stub):
+    create(stub)
+    answers = []
+    code, message = outcome(lambda: answers.extend(stub.Ingest(
+        api.IngestRequest(name="s", producer_id=str(i), sequence=1) for i in range(10_001))))
+    assert (len(answers), code) == (10_000, "RESOURCE_EXHAUSTED") and "10,000 producers" in message
+
+
+def test_the_limit_on_streams():
+    with capped("--max-streams", 3) as server:
+        for name in "abc":
+            server.ctl("create", name)
+        assert "limit of 3 streams" in server.ctl("create", "d", status=1).stderr
+        server.ctl("delete", "a")
+        server.ctl("create", "d")
+
+
+def test_the_limit_on_open_calls():
+    with capped("--max-calls", 5) as server:
+        stub = stub_for(server)
+        create(stub)
+        calls = [open_ingest(stub, api.IngestRequest(name="s")) for _ in range(5)]
+        code, message = outcome(lambda: ingest(stub, None))
+        assert code == "RESOURCE_EXHAUSTED" and "5 open calls" in message
+        with ThreadPoolExecutor() as pool:
+            waiting = pool.submit(server.ctl, "freeze", "s", status=1)
+            time.sleep(1)
+            for _, requests in calls:
+                requests.put(None)
+            assert "no rows to freeze" in waiting.result().stderr
+
+
+def test_the_limit_on_idle_time():
+    with capped("--idle-timeout", 2) as server:
+        stub = stub_for(server)
+        create(stub)
+        request = api.IngestRequest(name="s", rows=dense(np.eye(2)))
+        watch = stub.Watch(api.WatchRequest(name="s"))
+        next(watch)
+        call, requests = open_ingest(stub, request)
+        for _ in range(4):
+            time.sleep(1)
+            requests.put(request)
+            next(call)
+        assert outcome(lambda: next(call)) == ("UNAVAILABLE", 'stream "s": the call was idle for 2 s')
+        requests.put(None)
+        server.ctl("freeze", "s")
+        assert next(watch).model_frozen.rows == 10
+
+
+def test_the_budget_follows_the_cap(server, unsanitized):
+    assert "memory budget 1.1 GiB" in server.log()
+
+
+def test_streams_fill_the_budget_and_then_keep_working(server, stub, unsanitized):
+    rows = dense(low_rank(70, 20_000, 3))
+    count = 0
+    while (result := outcome(lambda: (create(stub, f"s{count}"), ingest(stub, rows, f"s{count}"),
+                                      stub.Freeze(api.FreezeRequest(name=f"s{count}")))))[0] == "OK":
+        count += 1
+    assert result[0] == "RESOURCE_EXHAUSTED" and "is left for streams" in result[1] and count > 15
+    assert ingest(stub, rows, "s0").stream_rows == 140
+    assert "the most for one stored stream" in outcome(lambda: create(stub, width=10 ** 6))[1]
+    server.ctl("delete", "s0")
+    server.ctl("create", "s0", "--width", 20_000)
+
+    server.stop()
+    server.flags += ["--memory-budget", "300MiB"]
+    server.start()
+    assert 0 < server.ctl("list").stdout.count("NOT LOADED") < count
+    server.stop()
+    server.flags[-2:] = []
+    server.start()
+    assert "NOT LOADED" not in server.ctl("list").stdout
+
+
+def test_small_messages_that_would_parse_into_gigabytes_are_refused(server, stub):
+    server.stop()
+    server.flags += ["--memory-budget", "1GiB"]
+    server.start()
+    channel = connect(server)
+    create(api.SketchServiceStub(channel))
+    length = b"\x80\x80\x80\x1e"  # 60 MiB.
+    request = b"\x0a\x01s\x12" + length + b"\x2a\x00" * (30 * MIB)
+    record = b"\x0a" + length + b"\x52\x00" * (30 * MIB)
+    export = b"SKETCHD\0" + struct.pack("<III", 1, len(record), zlib.crc32(record)) + record
+    for method, message in [
+            ("Ingest", request),
+            ("ImportStream", api.ImportStreamRequest(name="t", data=export).SerializeToString())]:
+        call = channel.stream_stream(f"/sketchd.v1.SketchService/{method}")
+        code, details = outcome(lambda: list(call(iter([message]))))
+        assert code == "RESOURCE_EXHAUSTED" and "the request would need" in details
+
+
+def test_a_flood_of_large_batches_is_slowed_or_refused(server, stub, unsanitized):
+    create(stub, rank=1, two_pass_only=True)
+    request = api.IngestRequest(name="s", rows=zeros(8000, 1000)).SerializeToString()
+
+    def send(number, channel):
+        call = channel.stream_stream("/sketchd.v1.SketchService/Ingest")
+        label = api.IngestRequest(producer_id=str(number), sequence=1).SerializeToString()
+        for attempt in range(200):
+            code, message = outcome(lambda: list(call(iter([request + label]), timeout=300)))
+            if code == "OK":
+                return attempt
+            # Short of memory, gRPC also closes connections.
+            assert code in ("RESOURCE_EXHAUSTED", "UNAVAILABLE"), message
+            time.sleep(np.random.default_rng([number, attempt]).uniform(0, 4))
+    with ThreadPoolExecutor(60) as pool:
+        refusals = list(pool.map(send, range(60), [connect(server) for _ in range(60)]))
+    assert len(request) * 60 > CAP > server.peak_megabytes() * 1e6
+    assert sum(refusals) > 0 and server.info("s")["rows"] == 8000 * 60
+
+
+def test_a_deadline_stops_a_long_batch_and_undoes_it(server, stub):
+    rows = low_rank(20_000, 200, 3, noise=0.1)
+    create(stub, rank=2, sketch="SKETCH_KIND_EXACT", refresh_rows=1)
+    ingest(stub, dense(rows[:10]))
+    # Twenty thousand eigenproblems of this size would take minutes.
+    request = api.IngestRequest(name="s", rows=dense(rows))
+    assert outcome(lambda: list(stub.Ingest(iter([request]), timeout=2)))[0] == "DEADLINE_EXCEEDED"
+    later = api.IngestRequest(name="s", rows=dense(rows[:1]))
+    assert next(stub.Ingest(iter([later]), timeout=20)).stream_rows == 11
+
+    def idle():
+        before = server.cpu_seconds()
+        time.sleep(0.3)
+        return server.cpu_seconds() - before < 0.05
+    wait_until(idle)

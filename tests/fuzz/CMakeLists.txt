@@ -1,0 +1,14 @@
+function(sketchd_fuzzer name)
+  # Without libFuzzer they are only compiled, so that the linters see them.
+  if(SKETCHD_SANITIZE MATCHES fuzzer)
+    add_executable(${name}_fuzzer ${name}_fuzzer.cc)
+    target_link_options(${name}_fuzzer PRIVATE -fsanitize=fuzzer)
+  else()
+    add_library(${name}_fuzzer OBJECT EXCLUDE_FROM_ALL ${name}_fuzzer.cc)
+  endif()
+  target_link_libraries(${name}_fuzzer PRIVATE ${ARGN})
+endfunction()
+
+sketchd_fuzzer(batch sketchd_stream)
+sketchd_fuzzer(import sketchd_stream)
+sketchd_fuzzer(reader sketchd_input)
