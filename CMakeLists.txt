@@ -1,4 +1,4 @@
-cmake_minimum_required(VERSION 3.22)
+cmake_minimum_required(VERSION 3.24)
 project(sketchd VERSION 0.1.0 LANGUAGES C CXX)
 
 option(SKETCHD_BUILD_SERVER "Build sketchd and sketchctl, not just the client library"
@@ -29,6 +29,9 @@ add_compile_options(-Wall -Wextra -Wshadow -Wnon-virtual-dtor -Wold-style-cast
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
   # GCC 12 raises these by mistake within std::string and Eigen.
   add_compile_options(-Wno-restrict -Wno-use-after-free)
+endif()
+if(CMAKE_CXX_COMPILER_ID MATCHES Clang AND SKETCHD_SANITIZE)
+  add_compile_options(-Wno-pass-failed)  # Instrumented loops are not vectorised.
 endif()
 if(SKETCHD_WERROR)
   add_compile_options(-Werror)

@@ -20,11 +20,12 @@ while read -r group package; do
 done <"$list"
 ((${#missing[@]} > 0)) || exit 0
 
-apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300)
+as_root=()
 if ((EUID != 0)); then
   command -v sudo >/dev/null || fail "run this as root, or install sudo: it needs ${missing[*]}"
-  apt=(sudo "${apt[@]}")
+  as_root=(sudo)
 fi
+apt=("${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300)
 
 echo "Installing ${missing[*]}" >&2
 # One unreachable third-party source should not stop the rest.
@@ -33,4 +34,15 @@ grpc=$(LC_ALL=C apt-cache policy libgrpc++-dev | awk '$1 == "Candidate:" { print
 if [[ $grpc == [0-9]* ]] && dpkg --compare-versions "$grpc" lt 1.51; then
   fail "this release has gRPC $grpc, and 1.51 is needed: use Debian 12, Ubuntu 24.04 or later"
 fi
+# Debian would start Prometheus and HAProxy as services, facing the network. The
+# tests only need their programs.
+policy=/usr/sbin/policy-rc.d
+if [[ ! -e $policy ]]; then
+  printf '#!/bin/sh\nexit 101\n' | "${as_root[@]}" install /dev/stdin "$policy"
+  trap '"${as_root[@]}" rm -f "$policy"' EXIT
+fi
 "${apt[@]}" install --yes --no-install-recommends "${missing[@]}" </dev/null >/dev/null
+for package in "${missing[@]}"; do
+  [[ $package != @(prometheus|prometheus-node-exporter|haproxy) || ! -d /run/systemd/system ]] ||
+    "${as_root[@]}" systemctl disable --quiet "$package"
+done

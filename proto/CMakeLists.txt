@@ -29,3 +29,6 @@ target_link_libraries(sketchd_proto PUBLIC PkgConfig::GRPC protobuf::libprotobuf
 target_compile_options(sketchd_proto PRIVATE -w)
 # Generated files reuse their local names.
 set_target_properties(sketchd_proto PROPERTIES UNITY_BUILD OFF)
+
+add_library(sketchd_json STATIC EXCLUDE_FROM_ALL json.cc)
+target_link_libraries(sketchd_json PUBLIC sketchd_proto)

@@ -11,6 +11,11 @@
 namespace sketchd {
 
 inline constexpr char kStreamHeader[] = "sketchd-stream";
+// A proxy that has shards answers ListStreams with their number in this
+// trailer, and sends a call with this header to the shard with that number,
+// from 0.
+inline constexpr char kShardsTrailer[] = "sketchd-shards";
+inline constexpr char kShardHeader[] = "sketchd-shard";
 inline constexpr char kOverloadedTrailer[] = "sketchd-overloaded";
 
 // How an error about a stream begins, and how one about a batch ends.

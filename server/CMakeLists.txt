@@ -4,6 +4,10 @@ find_package(CLI11 REQUIRED)
 find_package(OpenSSL REQUIRED)
 find_package(SQLite3 REQUIRED)
 find_package(ZLIB REQUIRED)
+find_package(Snappy REQUIRED GLOBAL)
+find_path(PROTOZERO_DIR protozero/pbf_reader.hpp REQUIRED)
+pkg_check_modules(HTTP REQUIRED IMPORTED_TARGET GLOBAL libmicrohttpd gnutls re2)
+pkg_check_modules(PROMETHEUS REQUIRED IMPORTED_TARGET GLOBAL prometheus-cpp-core)
 pkg_check_modules(BLAS REQUIRED IMPORTED_TARGET GLOBAL openblas lapacke)
 find_library(GRPC_REFLECTION grpc++_reflection REQUIRED)
 
@@ -48,18 +52,38 @@ target_link_libraries(sketchd_store PUBLIC sketchd_base sketchd_proto spdlog::sp
                                     PRIVATE SQLite::SQLite3 ZLIB::ZLIB)
 
 add_library(sketchd_stream STATIC
-  stream/column_map.cc stream/column_names.cc stream/config.cc stream/incident_log.cc
-  stream/journal.cc stream/producers.cc stream/published_model.cc stream/registry.cc
-  stream/rows_decoder.cc stream/score_history.cc stream/stream.cc stream/stream_state.cc
-  stream/stream_state_saving.cc stream/subscription.cc)
-target_link_libraries(sketchd_stream PUBLIC sketchd_detect sketchd_store)
+  stream/column_map.cc stream/column_names.cc stream/config.cc stream/fences.cc
+  stream/gatherer.cc stream/incident_log.cc stream/journal.cc stream/producers.cc
+  stream/published_model.cc stream/registry.cc stream/rows_decoder.cc stream/sample_intake.cc
+  stream/score_history.cc stream/stream.cc stream/stream_state.cc
+  stream/stream_state_gathering.cc stream/stream_state_saving.cc stream/subscription.cc)
+target_link_libraries(sketchd_stream PUBLIC sketchd_detect sketchd_store absl::flat_hash_map
+                                     PRIVATE ZLIB::ZLIB)
+
+add_library(sketchd_telemetry STATIC telemetry/request_stats.cc)
+target_link_libraries(sketchd_telemetry PUBLIC sketchd_base PkgConfig::PROMETHEUS)
 
 add_library(sketchd_access STATIC access/address.cc access/gate.cc access/secrets.cc)
 target_link_libraries(sketchd_access PUBLIC sketchd_base PRIVATE OpenSSL::Crypto spdlog::spdlog)
 
 add_library(sketchd_rpc STATIC rpc/call.cc rpc/handlers.cc rpc/server.cc)
-target_link_libraries(sketchd_rpc PUBLIC sketchd_access sketchd_stream PRIVATE ${GRPC_REFLECTION})
+target_link_libraries(sketchd_rpc PUBLIC sketchd_access sketchd_stream sketchd_telemetry
+                                  PRIVATE ${GRPC_REFLECTION})
+
+add_library(sketchd_remote_write STATIC
+  http/remote_write.cc http/series_namer.cc http/write_decoder.cc)
+target_link_libraries(sketchd_remote_write PUBLIC sketchd_access sketchd_stream Snappy::snappy
+                                           PRIVATE OpenSSL::Crypto PkgConfig::HTTP)
+
+add_library(sketchd_http STATIC
+  http/dashboard.cc http/fleet.cc http/forwarder.cc http/http_server.cc http/metrics_page.cc
+  http/routes.cc)
+target_link_libraries(sketchd_http PUBLIC sketchd_remote_write sketchd_telemetry sketchd::client
+                                   PRIVATE sketchd_json PkgConfig::HTTP)
+target_compile_definitions(sketchd_http PRIVATE SKETCHD_VERSION="${PROJECT_VERSION}")
+sketchd_embed(sketchd_http dashboard_assets.h dashboard.html dashboard.css dashboard.js
+              fleet_view.js format.js stream_view.js)
 
 add_executable(sketchd flags.cc main.cc)
-target_link_libraries(sketchd PRIVATE sketchd_rpc CLI11::CLI11)
+target_link_libraries(sketchd PRIVATE sketchd_http sketchd_rpc CLI11::CLI11)
 target_compile_definitions(sketchd PRIVATE SKETCHD_VERSION="${PROJECT_VERSION}")

@@ -1,12 +1,18 @@
 #include "server/flags.h"
 
+#include <algorithm>
 #include <cstdlib>
+#include <vector>
 
 #include "CLI/CLI.hpp"
 #include "absl/strings/ascii.h"
+#include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
+#include "google/protobuf/io/tokenizer.h"
+#include "google/protobuf/text_format.h"
 #include "server/base/machine.h"
+#include "server/stream/config.h"
 
 namespace sketchd::server {
 namespace {
@@ -47,7 +53,17 @@ void DefineServing(CLI::App& app, Flags& flags) {
          "Where to serve gRPC; by default " + flags.listen.ToString() +
              ". Port 0 picks a free one")
       ->type_name("HOST:PORT");
-  app.add_option("--http", "Reserved")->type_name("HOST:PORT|off");
+  app.add_option_function<std::string>(
+         "--http",
+         [&](const std::string& text) {
+           flags.http = text == "off"
+                            ? std::nullopt
+                            : std::optional(ParseAddress("--http", text));
+           flags.http_chosen = true;
+         },
+         "Where to serve the dashboard, metrics and remote write; by default " +
+             flags.http->ToString())
+      ->type_name("HOST:PORT|off");
   app.add_option("--data-dir", flags.data_dir,
                  "Where streams are kept; by default " + flags.data_dir)
       ->type_name("DIR")
@@ -74,9 +90,118 @@ void DefineLimits(CLI::App& app, Flags& flags) {
            "The most streams");
   AddCount(app, "--max-calls", flags.max_calls, INT32_MAX,
            "The most open calls");
+  AddCount(app, "--metrics-streams", flags.metrics_streams, INT32_MAX,
+           "The most streams with series of their own in /metrics");
   AddCount(app, "--idle-timeout", flags.idle_seconds, 1'000'000,
            "Ends a call or connection whose client is silent")
       ->type_name("SECONDS");
+}
+
+v1::StreamConfig ParseSettings(const std::string& text) {
+  struct : google::protobuf::io::ErrorCollector {
+    void AddError(int /*line*/, int /*column*/,
+                  const std::string& message) override {
+      first = first.empty() ? message : first;
+    }
+    std::string first;
+  } errors;
+  google::protobuf::TextFormat::Parser parser;
+  parser.RecordErrorsTo(&errors);
+  v1::StreamConfig config;
+  if (parser.ParseFromString(text, &config))
+    errors.first = std::string(CheckTakesSamples(config).message());
+  if (!errors.first.empty())
+    throw CLI::ValidationError("--stream-settings", errors.first);
+  return config;
+}
+
+void DefineRemoteWrite(CLI::App& app, Flags& flags) {
+  app.option_defaults()->group("Remote write");
+  app.add_option(
+         "--stream-labels", flags.series.stream_labels,
+         "The labels that name a series' stream; by default job,instance")
+      ->delimiter(',')
+      ->type_name("A,B");
+  app.add_option_function<std::string>(
+         "--stream-settings",
+         [&](const std::string& text) {
+           flags.intake.config = ParseSettings(text);
+         },
+         "For the streams that samples create, such as 'false_alarm_rate: "
+         "1e-4'")
+      ->type_name("TEXT");
+  const auto check_pattern = [](const std::string& pattern) {
+    return std::string(
+        SeriesNamer::Make({.counters = pattern}).status().message());
+  };
+  app.add_option("--counter-metrics", flags.series.counters,
+                 "The metrics that are counters")
+      ->check(check_pattern)
+      ->type_name("REGEX");
+  app.add_option("--ignore-metrics", flags.series.ignored,
+                 "The metrics to leave out")
+      ->check(check_pattern)
+      ->type_name("REGEX");
+  app.add_option("--scrape-step", flags.step_seconds,
+                 "Rounds times down to this, for a stream whose series are "
+                 "scraped apart")
+      ->check(CLI::Range(0, 86'400).description(""))
+      ->type_name("SECONDS");
+  AddCount(app, "--scrape-wait", flags.intake.wait_seconds, 86'400,
+           "How long a row waits for a missing series")
+      ->type_name("SECONDS");
+  AddCount(app, "--max-series", flags.intake.max_series, 1'000'000,
+           "The most series in one stream");
+  AddCount(app, "--retire-after", flags.intake.retire_after_rows, INT32_MAX,
+           "Drops a series that has had no value for this long")
+      ->type_name("ROWS");
+  CLI::Option* forward =
+      app.add_option(
+             "--forward-to", flags.forward_to,
+             "In a cluster, the proxy that takes samples to their shards")
+          ->check([](const std::string& text) {
+            return Address::Parse(text) ? "" : "expected HOST:PORT";
+          })
+          ->type_name("HOST:PORT");
+  app.add_option("--forward-ca", flags.forward_authority,
+                 "Forwards over TLS, trusting this authority")
+      ->needs(forward)
+      ->type_name("FILE");
+}
+
+// --max-calls can also be SKETCHD_MAX_CALLS, or max-calls in the file.
+void AllowEnvironmentAndFile(CLI::App& app) {
+  app.option_defaults()->group("Options");
+  app.set_config("--config", "",
+                 "A file with lines such as: listen = \"127.0.0.1:7433\"")
+      ->type_name("FILE");
+  app.allow_config_extras(CLI::config_extras_mode::error);
+  app.footer(
+      "Each flag can also be given in the environment: --data-dir is "
+      "SKETCHD_DATA_DIR.\nA flag overrides the environment, which overrides "
+      "the file.");
+}
+
+// CLI11 would let the file override the environment, so the variables become
+// flags.
+std::vector<std::string> WithEnvironment(const CLI::App& app, int argc,
+                                         char** argv) {
+  std::vector<std::string> words(argv + 1, argv + argc);
+  for (const CLI::Option* option : app.get_options()) {
+    const std::string name = option->get_lnames().at(0);
+    const char* value =
+        std::getenv(("SKETCHD_" + absl::AsciiStrToUpper(
+                                      absl::StrReplaceAll(name, {{"-", "_"}})))
+                        .c_str());
+    const bool given =
+        std::any_of(words.begin(), words.end(), [&](const std::string& word) {
+          return word == "--" + name || word.starts_with("--" + name + "=");
+        });
+    if (value != nullptr && *value != 0 && !given && name != "version" &&
+        name != "help")
+      words.push_back(absl::StrCat("--", name, "=", value));
+  }
+  return {words.rbegin(), words.rend()};  // As CLI11 takes them.
 }
 
 void DefineAccess(CLI::App& app, SecretFiles& files, bool& insecure) {
@@ -121,17 +246,27 @@ std::optional<int> ParseFlags(int argc, char** argv, Flags& flags) {
                "sketchd");
   app.set_version_flag("--version", "sketchd " SKETCHD_VERSION);
   DefineServing(app, flags);
+  AllowEnvironmentAndFile(app);
   DefineLimits(app, flags);
   DefineAccess(app, flags.secrets, insecure);
-  app.add_option("--connection-fd", flags.connection_fd)->group("");
+  DefineRemoteWrite(app, flags);
+  // A private server has nothing to do with the settings of the machine's own.
+  if (argc == 3 && argv[1] == std::string("--connection-fd") &&
+      absl::SimpleAtoi(argv[2], &flags.connection_fd)) {
+    flags.data_dir.clear();
+    flags.http.reset();
+    flags.log_level = "error";
+    return std::nullopt;
+  }
   try {
-    app.parse(argc, argv);
-    if (!insecure && !flags.secrets.authenticates())
+    app.parse(WithEnvironment(app, argc, argv));
+    if (!insecure && !flags.secrets.authenticates()) {
       CheckExposure("--listen", flags.listen);
+      if (flags.http) CheckExposure("--http", *flags.http);
+    }
   } catch (const CLI::ParseError& error) {
     return app.exit(error) == 0 ? 0 : 2;
   }
-  if (flags.connection_fd >= 0) flags.data_dir.clear();
   return std::nullopt;
 }
 

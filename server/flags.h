@@ -7,20 +7,30 @@
 
 #include "server/access/address.h"
 #include "server/access/secrets.h"
+#include "server/http/series_namer.h"
 #include "server/stream/limits.h"
+#include "server/stream/sample_intake.h"
 
 namespace sketchd::server {
 
 // The server's settings, with every default filled in.
 struct Flags {
   Address listen{"127.0.0.1", 7433};
-  std::string data_dir;  // Empty keeps every stream in memory alone.
+  std::optional<Address> http = Address{"127.0.0.1", 7434};
+  bool http_chosen = false;  // If not, the server does without a taken port.
+  std::string data_dir;      // Empty keeps every stream in memory alone.
   SecretFiles secrets;
   int threads = 1;
   uint64_t memory_budget = 0;
   uint64_t max_streams = kDefaultMaxStreams;
   uint64_t max_calls = kDefaultMaxCalls;
   int idle_seconds = kDefaultIdleSeconds;
+  uint64_t metrics_streams = 10'000;
+  SeriesRules series;
+  int step_seconds = 0;  // 0 leaves the samples' times as they are.
+  IntakeOptions intake;
+  std::string forward_to;
+  std::string forward_authority;
   std::string log_level = "info";
   int connection_fd = -1;  // How sketchctl reaches its private server.
 };

@@ -17,9 +17,13 @@
 
 #include "grpc/support/log.h"
 #include "proto/allocator.h"
+#include "proto/small_file.h"
 #include "proto/status_macros.h"
 #include "proto/text.h"
 #include "server/flags.h"
+#include "server/http/forwarder.h"
+#include "server/http/http_server.h"
+#include "server/http/routes.h"
 #include "server/linalg/blas.h"
 #include "server/rpc/server.h"
 #include "server/stream/registry.h"
@@ -37,6 +41,11 @@ void SetUpLogging(const std::string& level) {
   spdlog::set_pattern("%Y-%m-%dT%H:%M:%S.%eZ %^%l%$ %v",
                       spdlog::pattern_time_type::utc);
   spdlog::set_level(spdlog::level::from_str(level));
+  google::protobuf::SetLogHandler([](google::protobuf::LogLevel /*level*/,
+                                     const char* /*file*/, int /*line*/,
+                                     const std::string& message) {
+    spdlog::debug("Protobuf: {}", message);
+  });
   gpr_set_log_function([](gpr_log_func_args* entry) {
     spdlog::debug("gRPC: {}", entry->message);
   });
@@ -83,11 +92,12 @@ uint64_t Entropy() {
   return std::uniform_int_distribution<uint64_t>()(device);
 }
 
-void FollowSecretsUntilStopped(Secrets& secrets) {
+void FollowSecretsUntilStopped(Secrets& secrets, HttpServer* http) {
   absl::Status reported;
   int signal = 0;
   while ((signal = Signals::Next()) != SIGTERM && signal != SIGINT) {
-    const absl::Status status = secrets.Reload();
+    absl::Status status = secrets.Reload();
+    if (http != nullptr) status.Update(http->FollowSecrets());
     if (!status.ok() && (status != reported || signal == SIGHUP))
       spdlog::error("{}; the last good version stays in force",
                     std::string(status.message()));
@@ -96,11 +106,57 @@ void FollowSecretsUntilStopped(Secrets& secrets) {
   spdlog::info("stopping on {}", signal == SIGINT ? "SIGINT" : "SIGTERM");
 }
 
+// Null unless samples go by way of a proxy.
+absl::StatusOr<std::unique_ptr<Forwarder>> MakeForwarder(
+    const Flags& flags, const Secrets& secrets) {
+  if (flags.forward_to.empty()) return nullptr;
+  ClientOptions options;
+  if (!flags.forward_authority.empty()) {
+    ASSIGN_OR_RETURN(std::string authority,
+                     ReadSmallFile(flags.forward_authority));
+    options.tls = {std::move(authority), secrets.tls().certificate,
+                   secrets.tls().key};
+  }
+  return std::make_unique<Forwarder>(flags.forward_to, std::move(options));
+}
+
+// Null if there is to be no HTTP.
+absl::StatusOr<std::unique_ptr<HttpServer>> StartHttp(const Flags& flags,
+                                                      const Routes& routes,
+                                                      const Secrets& secrets,
+                                                      MemoryBudget& memory,
+                                                      RequestStats& stats) {
+  if (!flags.http) return nullptr;
+  constexpr int kLongestIdleSeconds = 120;
+  auto http = HttpServer::Start(
+      {*flags.http, std::min(flags.max_calls, kMaxHttpConnections),
+       std::chrono::seconds(std::min(flags.idle_seconds, kLongestIdleSeconds)),
+       [&routes](const HttpRequest& request) { return routes.Plan(request); }},
+      secrets, memory, stats);
+  if (http.ok()) {
+    spdlog::info("the dashboard is at {}://{}/",
+                 flags.secrets.encrypts() ? "https" : "http",
+                 (*http)->address().ToString());
+  } else if (!flags.http_chosen) {
+    spdlog::warn("{}. Going on without HTTP",
+                 std::string(http.status().message()));
+    return nullptr;
+  }
+  return http;
+}
+
+RpcOptions RpcOptionsFrom(const Flags& flags) {
+  return {flags.connection_fd < 0 ? std::optional(flags.listen) : std::nullopt,
+          flags.connection_fd, std::clamp(flags.threads / 2, 2, 16),
+          flags.max_calls, std::chrono::seconds(flags.idle_seconds)};
+}
+
 absl::Status Serve(const Flags& flags) {
   const std::string kernels = ConfigureBlas();
   Secrets secrets(flags.secrets);
   RETURN_IF_ERROR(secrets.Reload());
   MemoryBudget memory(flags.memory_budget);
+  RequestStats stats;
   std::unique_ptr<Store> store;
   const auto start = std::chrono::steady_clock::now();
   if (!flags.data_dir.empty()) {
@@ -110,22 +166,34 @@ absl::Status Serve(const Flags& flags) {
   ThreadPool readers(flags.threads);
   Registry registry({learners, memory, store.get(), flags.max_streams},
                     Entropy());
+  SampleIntake intake(registry, flags.intake);
+
+  // HTTP comes first, so that probes are answered during the recovery.
+  ASSIGN_OR_RETURN(const std::unique_ptr<SampleSink> forwarder,
+                   MakeForwarder(flags, secrets));
+  ASSIGN_OR_RETURN(SeriesNamer namer, SeriesNamer::Make(flags.series));
+  RemoteWrite remote_write(std::move(namer),
+                           std::max(1, 1000 * flags.step_seconds),
+                           forwarder ? *forwarder : intake, memory);
+  Routes routes({secrets.gate(), registry, stats, remote_write,
+                 flags.metrics_streams,
+                 !flags.secrets.authenticates() && flags.http &&
+                     flags.http->IsLoopback()});
+  ASSIGN_OR_RETURN(const auto http,
+                   StartHttp(flags, routes, secrets, memory, stats));
+
   RETURN_IF_ERROR(registry.Recover());
   spdlog::info(
       "loaded {} from {} in {:.1f} s", Counted(registry.All().size(), "stream"),
       Quoted(flags.data_dir),
       std::chrono::duration<double>(std::chrono::steady_clock::now() - start)
           .count());
-
-  RpcOptions rpc_options{
-      .connection_fd = flags.connection_fd,
-      .network_threads = std::clamp(flags.threads / 2, 2, 16),
-      .max_calls = flags.max_calls,
-      .idle_limit = std::chrono::seconds(flags.idle_seconds)};
-  if (flags.connection_fd < 0) rpc_options.listen = flags.listen;
+  intake.Start();
   ASSIGN_OR_RETURN(
       const auto rpc,
-      RpcServer::Start(rpc_options, {registry, readers, memory}, secrets));
+      RpcServer::Start(RpcOptionsFrom(flags),
+                       {registry, readers, memory, intake, stats}, secrets));
+  routes.SetReady(true);
   if (!flags.secrets.tokens.empty() && !flags.secrets.encrypts() &&
       !flags.listen.IsLoopback())
     spdlog::warn(
@@ -135,7 +203,8 @@ absl::Status Serve(const Flags& flags) {
       SKETCHD_VERSION, rpc->address().ToString(), flags.threads, kernels,
       ByteSize(static_cast<double>(memory.total())));
 
-  FollowSecretsUntilStopped(secrets);
+  FollowSecretsUntilStopped(secrets, http.get());
+  routes.SetReady(false);
   rpc->StopServing();
   registry.Stop(kTimeForLastCheckpoints);
   return absl::OkStatus();

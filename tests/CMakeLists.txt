@@ -33,6 +33,9 @@ add_dependencies(client_test sketchd)
 add_executable(soak_load bench/soak_load.cc)
 target_link_libraries(soak_load PRIVATE sketchd::client)
 
+add_executable(decode_loop bench/decode_loop.cc)
+target_link_libraries(decode_loop PRIVATE sketchd_remote_write)
+
 add_subdirectory(fuzz)
 
 # It is loaded ahead of any sanitizer's runtime, so it cannot use one.
@@ -41,12 +44,12 @@ set_target_properties(faulty_disk PROPERTIES COMPILE_OPTIONS "-Wall;-Wextra" LIN
                       LIBRARY_OUTPUT_DIRECTORY ${CMAKE_RUNTIME_OUTPUT_DIRECTORY})
 
 # Debian's Python modules are for Debian's interpreter.
-foreach(name access alerts cli crashes durability input_files large_inputs limits
-             public_data python_client)
+foreach(name access alerts cli crashes dashboard durability http input_files large_inputs limits
+             prometheus public_data python_client remote_write)
   add_test(NAME e2e_${name} COMMAND /usr/bin/python3 -B -m pytest e2e/test_${name}.py
            WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
   set_tests_properties(e2e_${name} PROPERTIES TIMEOUT 900 ENVIRONMENT
     "SKETCHD_BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY};SKETCHD_SANITIZE=${SKETCHD_SANITIZE}")
 endforeach()
 
-add_custom_target(benchmarks DEPENDS sketchd sketchctl faulty_disk soak_load)
+add_custom_target(benchmarks DEPENDS sketchd sketchctl decode_loop faulty_disk soak_load)

@@ -6,7 +6,7 @@
 #include "CLI/CLI.hpp"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_join.h"
-#include "client/cli/spelling.h"
+#include "proto/json.h"
 #include "sketchd/client.h"
 
 namespace sketchd::cli {

@@ -9,6 +9,7 @@
 #include "absl/time/time.h"
 #include "client/cli/spelling.h"
 #include "client/cli/text_table.h"
+#include "proto/json.h"
 #include "proto/text.h"
 
 namespace sketchd::cli {

@@ -32,7 +32,7 @@ absl::Status CannotStart(const std::string& cause) {
   setpgid(0, 0);                       // Ctrl-C is for sketchctl.
   if (getppid() == parent) {
     execl(program.c_str(), "sketchd", "--connection-fd", socket.c_str(),
-          "--log-level", "error", nullptr);
+          nullptr);
   }
   _exit(1);
 }

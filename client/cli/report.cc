@@ -113,7 +113,7 @@ std::string Report::Html(const std::string& subject,
   }
   // What is put in is not searched again, so a file's text cannot name a slot.
   return absl::StrReplaceAll(
-      k_page_html,
+      k_report_html,
       {{"{{subject}}", Escaped(subject)},
        {"{{method}}", Escaped(method)},
        {"{{headline}}", findings_.Headline()},
@@ -124,7 +124,8 @@ std::string Report::Html(const std::string& subject,
        {"{{incidents}}", cards.empty() ? "<p>None.</p>" : cards},
        {"{{data}}", ChartData()},
        {"{{style}}", absl::StrCat(k_dygraph_css, k_page_css)},
-       {"{{script}}", absl::StrCat(k_dygraph_min_js, "\n", k_chart_js)}});
+       {"{{script}}",
+        absl::StrCat(k_dygraph_min_js, "\n", k_chart_js, k_report_js)}});
 }
 
 }  // namespace sketchd::cli

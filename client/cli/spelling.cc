@@ -9,15 +9,6 @@
 
 namespace sketchd::cli {
 
-std::string Spelling(const google::protobuf::EnumValueDescriptor& value) {
-  if (value.number() == 0) return "auto";
-  // Every value has the same prefix as the first, PREFIX_UNSPECIFIED.
-  const size_t prefix = value.type()->value(0)->name().rfind('_') + 1;
-  std::string word = absl::AsciiStrToLower(value.name().substr(prefix));
-  std::replace(word.begin(), word.end(), '_', '-');
-  return word == "frequent-directions" ? "fd" : word;
-}
-
 std::string Printable(std::string_view text) {
   std::string shown;
   for (size_t i = 0; i < text.size(); ++i) {

@@ -6,12 +6,7 @@
 #include <string>
 #include <string_view>
 
-#include "google/protobuf/descriptor.h"
-
 namespace sketchd::cli {
-
-// SKETCH_KIND_ROW_SAMPLE as "row-sample", and any unspecified value as "auto".
-std::string Spelling(const google::protobuf::EnumValueDescriptor& value);
 
 // A user's text with everything that could steer a terminal made harmless.
 std::string Printable(std::string_view text);

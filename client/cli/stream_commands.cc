@@ -3,8 +3,8 @@
 #include "client/cli/commands.h"
 #include "client/cli/console.h"
 #include "client/cli/descriptions.h"
-#include "client/cli/json.h"
 #include "client/cli/spelling.h"
+#include "proto/json.h"
 #include "proto/status_macros.h"
 #include "proto/text.h"
 

@@ -2,23 +2,18 @@
 // which it lists on standard error. The quickstart's demo scans them.
 
 #include <array>
-#include <cmath>
 #include <cstdio>
 #include <ctime>
-#include <numbers>
 #include <random>
+
+#include "client/examples/generated_host.h"
 
 namespace {
 
 constexpr int kHosts = 40;
 constexpr int kMinutes = 3 * 24 * 60;
 
-enum Metric { kRequests, kCpu, kLatency, kMemory, kNetwork, kDisk, kMetrics };
-constexpr std::array<const char*, kMetrics> kNames = {
-    "requests",     "cpu",           "latency_ms",
-    "memory_bytes", "network_bytes", "disk_iops"};
-
-constexpr std::array<double, kMetrics> kNoise = {20, 1, 0.6, 9e7, 2e5, 8};
+using namespace demo;  // NOLINT(google-build-using-namespace)
 
 struct Fault {
   int first_row;
@@ -50,9 +45,7 @@ double FaultFactor(int row, int host, int metric) {
 
 void PrintRow(int row, std::mt19937& random) {
   std::normal_distribution<double> noise;
-  const double day = 2 * std::numbers::pi * row / (24 * 60);
-  const double load = 1 - 0.6 * std::cos(day) + 0.05 * noise(random);
-  const double batch_jobs = 1 + 0.3 * std::sin(6 * day) + 0.03 * noise(random);
+  const Demand demand(row, noise, random);
 
   const std::time_t time = 1'767'571'200 + 60 * row;
   std::tm parts{};
@@ -60,11 +53,7 @@ void PrintRow(int row, std::mt19937& random) {
   std::strftime(text.data(), text.size(), "%FT%TZ", gmtime_r(&time, &parts));
   std::printf("%s", text.data());
   for (int host = 0; host < kHosts; ++host) {
-    const double share = load * (0.8 + 0.01 * host);
-    const std::array<double, kMetrics> usual = {
-        900 * share,     5 + 35 * share + 4 * batch_jobs,
-        20 + 14 * share, 4e9 + 3e9 * share,
-        7e6 * share,     300 * batch_jobs};
+    const Readings usual = demand.On(host);
     for (int metric = 0; metric < kMetrics; ++metric) {
       std::printf(",%.6g", usual[metric] * FaultFactor(row, host, metric) +
                                kNoise[metric] * noise(random));

@@ -1,14 +1,18 @@
 #include "sketchd/client.h"
 
+#include <algorithm>
 #include <istream>
 #include <ostream>
 #include <utility>
 
+#include "absl/strings/cord.h"
+#include "absl/strings/numbers.h"
 #include "client/src/batching_writer.h"
 #include "client/src/connection.h"
 #include "client/src/exchange.h"
 #include "client/src/ingest_exchange.h"
 #include "proto/status_macros.h"
+#include "proto/wire.h"
 #include "sketchd/v1/service.grpc.pb.h"
 
 namespace sketchd {
@@ -24,7 +28,7 @@ Request About(const std::string& name) {
   return request;
 }
 
-enum class Effect { kReads, kChanges };
+enum class Repeat { kHarmless, kHarmful };
 
 template <typename Request, typename Response>
 absl::StatusOr<Response> Ask(const Connection& connection,
@@ -32,7 +36,8 @@ absl::StatusOr<Response> Ask(const Connection& connection,
                                                           const Request&,
                                                           Response*),
                              const Request& request,
-                             Effect effect = Effect::kReads) {
+                             Repeat repeat = Repeat::kHarmless,
+                             std::optional<int> shard = std::nullopt) {
   std::string stream;
   if constexpr (requires { request.name(); }) stream = request.name();
   for (Backoff backoff(connection);;) {
@@ -41,15 +46,33 @@ absl::StatusOr<Response> Ask(const Connection& connection,
     context.set_deadline(std::chrono::system_clock::now() +
                          connection.options().timeout);
     connection.AddHeaders(stream, context);
+    if (shard) context.AddMetadata(kShardHeader, std::to_string(*shard));
     Response response;
     const absl::Status status = connection.Explain(
         (stub.*method)(&context, request, &response), context);
     if (status.ok()) return response;
     // A change whose answer was lost may have been made.
-    if ((effect == Effect::kChanges && absl::IsUnavailable(status)) ||
+    if ((repeat == Repeat::kHarmful && absl::IsUnavailable(status)) ||
         !backoff.Retry(status))
       return status;
   }
+}
+
+absl::Status ListInto(std::vector<v1::Stream>& streams,
+                      const Connection& connection,
+                      const std::string& name_prefix,
+                      std::optional<int> shard) {
+  constexpr uint32_t kPageSize = 1'000;
+  v1::ListStreamsRequest request;
+  request.set_name_prefix(name_prefix);
+  request.set_page_size(kPageSize);
+  do {
+    ASSIGN_OR_RETURN(const auto page, Ask(connection, &Stub::ListStreams,
+                                          request, Repeat::kHarmless, shard));
+    streams.insert(streams.end(), page.streams().begin(), page.streams().end());
+    request.set_page_token(page.next_page_token());
+  } while (!request.page_token().empty());
+  return absl::OkStatus();
 }
 
 // Makes a call that answers one request with many responses.
@@ -158,7 +181,7 @@ absl::StatusOr<v1::Stream> Client::CreateStream(const std::string& name,
   auto request = About<v1::CreateStreamRequest>(name);
   *request.mutable_config() = config;
   request.set_ephemeral(lifetime == Lifetime::kEphemeral);
-  return Ask(*connection_, &Stub::CreateStream, request, Effect::kChanges);
+  return Ask(*connection_, &Stub::CreateStream, request, Repeat::kHarmful);
 }
 
 absl::StatusOr<v1::Stream> Client::GetStream(const std::string& name,
@@ -172,21 +195,67 @@ absl::StatusOr<v1::Stream> Client::GetStream(const std::string& name,
 
 absl::StatusOr<std::vector<v1::Stream>> Client::ListStreams(
     const std::string& name_prefix) const {
-  v1::ListStreamsRequest request;
-  request.set_name_prefix(name_prefix);
   std::vector<v1::Stream> streams;
-  do {
-    ASSIGN_OR_RETURN(const auto page,
-                     Ask(*connection_, &Stub::ListStreams, request));
-    streams.insert(streams.end(), page.streams().begin(), page.streams().end());
-    request.set_page_token(page.next_page_token());
-  } while (!request.page_token().empty());
+  const absl::Status direct =
+      ListInto(streams, *connection_, name_prefix, std::nullopt);
+  int shards = 0;
+  if (!absl::SimpleAtoi(
+          std::string(direct.GetPayload(kShardsTrailer).value_or(absl::Cord())),
+          &shards)) {
+    RETURN_IF_ERROR(direct);
+    return streams;
+  }
+  for (int shard = 0; shard < shards; ++shard)
+    RETURN_IF_ERROR(ListInto(streams, *connection_, name_prefix, shard));
+  // A stream that is moving may be on two shards.
+  std::sort(streams.begin(), streams.end(),
+            [](const v1::Stream& a, const v1::Stream& b) {
+              return a.name() != b.name() ? a.name() < b.name()
+                                          : !a.fenced() && b.fenced();
+            });
+  streams.erase(std::unique(streams.begin(), streams.end(),
+                            [](const v1::Stream& a, const v1::Stream& b) {
+                              return a.name() == b.name() && b.fenced();
+                            }),
+                streams.end());
   return streams;
+}
+
+absl::StatusOr<v1::SampleCounts> Client::WriteSamples(
+    const v1::WriteSamplesRequest& request) const {
+  return Ask(*connection_, &Stub::WriteSamples, request);
+}
+
+absl::Status Client::Fence(const v1::FenceRequest& request) const {
+  return Ask(*connection_, &Stub::Fence, request).status();
+}
+
+absl::StatusOr<v1::Stream> Client::Import(const std::string& name,
+                                          const Client& server,
+                                          const std::string& source) const {
+  return Upload<v1::ImportStreamRequest>(
+      connection_, "ImportStream", name, [&](const PieceSink& send) {
+        return ExportPieces(server.connection_, source, send);
+      });
+}
+
+absl::Status Client::DeleteMovedStream(const std::string& name) const {
+  auto request = About<v1::DeleteStreamRequest>(name);
+  request.set_moved(true);
+  return Ask(*connection_, &Stub::DeleteStream, request, Repeat::kHarmful)
+      .status();
+}
+
+Client Client::WithToken(std::string token) const {
+  Client other = *this;
+  other.connection_ =
+      std::make_shared<Connection>(*connection_, std::move(token));
+  return other;
 }
 
 absl::Status Client::DeleteStream(const std::string& name) const {
   return Ask(*connection_, &Stub::DeleteStream,
-             About<v1::DeleteStreamRequest>(name), Effect::kChanges)
+             About<v1::DeleteStreamRequest>(name), Repeat::kHarmful)
       .status();
 }
 
@@ -204,7 +273,7 @@ absl::StatusOr<std::vector<v1::RowScore>> Client::PushAndScore(
 
 absl::StatusOr<v1::ModelInfo> Client::Freeze(const std::string& name) const {
   return Ask(*connection_, &Stub::Freeze, About<v1::FreezeRequest>(name),
-             Effect::kChanges);
+             Repeat::kHarmful);
 }
 
 absl::StatusOr<std::vector<v1::RowScore>> Client::Score(const std::string& name,

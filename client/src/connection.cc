@@ -57,6 +57,15 @@ Connection::Connection(const std::string& address, const ClientOptions& options)
       arguments);
 }
 
+Connection::Connection(const Connection& other, std::string token)
+    : channel_(other.channel_),
+      options_(other.options_),
+      reconnects_soon_(other.reconnects_soon_),
+      server_(other.server_),
+      reached_(other.reached_.load()) {
+  options_.token = std::move(token);
+}
+
 // gRPC 1.51 now and then takes a good connection for a failed one, because it
 // reads errno too late. A call would fail at once, though the next attempt
 // works.
@@ -104,9 +113,14 @@ absl::Status Connection::Explain(const grpc::Status& status,
   // The two libraries number their codes alike.
   absl::Status converted(static_cast<absl::StatusCode>(status.error_code()),
                          status.error_message());
+  const auto& trailers = context.GetServerTrailingMetadata();
+  if (const auto shards = trailers.find(kShardsTrailer);
+      shards != trailers.end())
+    converted.SetPayload(kShardsTrailer, absl::Cord({shards->second.data(),
+                                                     shards->second.size()}));
   // When its own buffers are full, gRPC resets a call.
   if (absl::IsResourceExhausted(converted) &&
-      (context.GetServerTrailingMetadata().contains(kOverloadedTrailer) ||
+      (trailers.contains(kOverloadedTrailer) ||
        absl::StrContains(status.error_message(), "RST_STREAM"))) {
     converted.SetPayload(kOverloadedTrailer, absl::Cord());
   }

@@ -30,6 +30,9 @@ class Connection {
   Connection(std::shared_ptr<grpc::Channel> channel, ClientOptions options)
       : channel_(std::move(channel)), options_(std::move(options)) {}
 
+  // On the same channel.
+  Connection(const Connection& other, std::string token);
+
   // The channel for a call that is about to begin. If it is not connected, this
   // first gives it a moment to be.
   const std::shared_ptr<grpc::Channel>& ChannelForCall() const;

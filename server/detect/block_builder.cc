@@ -134,11 +134,11 @@ Block BlockBuilder::Merge(const BlockBuilder& other) {
   return between;
 }
 
-void BlockBuilder::Widen(Index width) {
-  options_.sketch.width = width;
+void BlockBuilder::ChangeColumns(const ColumnChange& change) {
+  options_.sketch.width = change.width;
   limits_ = BlockLimitsFor(options_.sketch);
-  block_ = Block(options_.sketch.precision, limits_.dense_rows, width);
-  if (moments_) moments_->Widen(width);
+  block_ = Block(options_.sketch.precision, limits_.dense_rows, change.width);
+  if (moments_) moments_->ChangeColumns(change);
 }
 
 bool BlockBuilder::WarmingUp(Index column) const {

@@ -42,9 +42,8 @@ class BlockBuilder {
   // difference between their means adds to the scatter.
   Block Merge(const BlockBuilder& other);
 
-  // Adds columns that every row so far has lacked. It must have just been
-  // cleared.
-  void Widen(Index width);
+  // It must have just been cleared.
+  void ChangeColumns(const ColumnChange& change);
 
   // The weight of the newest row. Every weight and energy is relative to it.
   double newest_weight() const { return newest_weight_; }

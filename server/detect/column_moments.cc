@@ -125,10 +125,13 @@ void ColumnMoments::Decay(double factor) {
   Fade<double>(shift_, 1, kSmallestEnergy);
 }
 
-void ColumnMoments::Widen(Index width) {
+void ColumnMoments::ChangeColumns(const ColumnChange& change) {
   if (present_.empty()) present_.assign(origin_.size(), weight_);
-  for (std::vector<double>* values : {&origin_, &shift_, &scatter_, &present_})
-    values->resize(width);
+  for (std::vector<double>* values :
+       {&origin_, &shift_, &scatter_, &present_}) {
+    change.Compact(*values);
+    values->resize(change.width);
+  }
 }
 
 void ColumnMoments::Rebase() {

@@ -7,6 +7,7 @@
 #include "absl/status/status.h"
 #include "server/base/state.h"
 #include "server/linalg/block.h"
+#include "server/linalg/column_change.h"
 
 namespace sketchd::server {
 
@@ -35,8 +36,8 @@ class ColumnMoments {
   // Multiplies the weight of every row so far by `factor`.
   void Decay(double factor);
 
-  // Adds columns that have been missing from every row so far.
-  void Widen(Index width);
+  // New columns have been missing from every row so far.
+  void ChangeColumns(const ColumnChange& change);
 
   // Moves what it can of each mean into its origin. Call it now and then.
   void Rebase();

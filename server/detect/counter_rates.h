@@ -7,6 +7,7 @@
 
 #include "absl/status/status.h"
 #include "server/base/state.h"
+#include "server/linalg/column_change.h"
 #include "server/linalg/row_batch.h"
 
 namespace sketchd::server {
@@ -23,6 +24,9 @@ class CounterRates {
   RowBatch Convert(const RowBatch& rows, std::span<const int64_t> unix_nanos,
                    std::span<const uint32_t> counters, double limit,
                    std::vector<double>& storage);
+
+  // Here the columns are the counters alone.
+  void ChangeColumns(const ColumnChange& change) { change.Compact(last_); }
 
   void Save(const StateWriter& writer) const;
   absl::Status Load(const StateReader& reader, size_t counters);

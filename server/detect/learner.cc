@@ -71,11 +71,11 @@ void Learner::EndBlock(ThreadPool& pool) {
   if (decay != 1) parts_->sketch->Decay(decay);
 }
 
-void Learner::Widen(Index width, ThreadPool& pool) {
+void Learner::ChangeColumns(const ColumnChange& change, ThreadPool& pool) {
   EndBlock(pool);
-  options_.sketch.width = width;
-  parts_->builder.Widen(width);
-  dynamic_cast<RowSpaceSketch&>(*parts_->sketch).Widen(width);
+  options_.sketch.width = change.width;
+  parts_->builder.ChangeColumns(change);
+  dynamic_cast<RowSpaceSketch&>(*parts_->sketch).ChangeColumns(change);
 }
 
 std::shared_ptr<const Model> Learner::Snapshot(ThreadPool& pool) {
@@ -198,10 +198,12 @@ absl::Status Learner::Load(const StateReader& reader) {
 }
 
 absl::StatusOr<std::shared_ptr<const Model>> Learner::LoadModel(
-    const StateReader& reader) const {
+    const StateReader& reader, Index widest) const {
   if (rows_ == 0) return reader.Damaged("rows", "belongs to an empty sketch");
   const SketchSpec& spec = options_.sketch;
-  ASSIGN_OR_RETURN(const Index width, reader.ReadInteger("width", spec.width));
+  ASSIGN_OR_RETURN(
+      const Index width,
+      reader.ReadInteger("width", options_.can_widen() ? widest : spec.width));
   if (width < (options_.can_widen() ? 1 : spec.width))
     return reader.Damaged("width", "is out of range");
   ASSIGN_OR_RETURN(auto basis,

@@ -9,6 +9,7 @@
 #include "server/base/state.h"
 #include "server/base/thread_pool.h"
 #include "server/detect/options.h"
+#include "server/linalg/column_change.h"
 #include "server/linalg/row_batch.h"
 #include "server/model/model.h"
 
@@ -35,9 +36,9 @@ class Learner {
   // A column sample must have had its survey.
   void Learn(const RowBatch& batch, ThreadPool& pool);
 
-  // Adds columns that every row so far has lacked. There must be such rows, and
-  // the options must allow it.
-  void Widen(Index width, ThreadPool& pool);
+  // Every row so far has lacked the new columns. There must be such rows, and
+  // the options must allow it. Columns may leave only if rows are centred.
+  void ChangeColumns(const ColumnChange& change, ThreadPool& pool);
 
   // A model of all the rows so far, of which there is at least one.
   std::shared_ptr<const Model> Snapshot(ThreadPool& pool);
@@ -56,9 +57,10 @@ class Learner {
   // Fills a new learner. On failure it must be discarded.
   absl::Status Load(const StateReader& reader);
 
-  // Reads a model that this learner once produced.
+  // Reads a model that this learner produced, when it had at most `widest`
+  // columns.
   absl::StatusOr<std::shared_ptr<const Model>> LoadModel(
-      const StateReader& reader) const;
+      const StateReader& reader, Index widest) const;
 
  private:
   struct Parts;  // Those whose types would bring in Eigen.

@@ -9,6 +9,7 @@
 #include "absl/status/status.h"
 #include "server/detect/running_calibration.h"
 #include "server/detect/verdict.h"
+#include "server/linalg/column_change.h"
 
 namespace sketchd::server {
 
@@ -36,6 +37,8 @@ class Monitor {
 
   // The score from which the next row is flagged, once there is one.
   std::optional<double> threshold() const;
+
+  void ChangeColumns(const ColumnChange& change) { change.Compact(recent_); }
 
   // Takes on the other's past scores.
   void Merge(const Monitor& other);

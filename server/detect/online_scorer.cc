@@ -7,6 +7,8 @@
 namespace sketchd::server {
 namespace {
 
+constexpr size_t kReportedShares = 24;
+
 // A young model goes out of date fast, and is replaced sooner than the refresh
 // asks, unless each one takes a large eigenproblem.
 uint64_t ShortestLifetime(const LearnerOptions& options) {
@@ -55,9 +57,15 @@ Index OnlineScorer::Step(const RowBatch& batch, std::span<Verdict> verdicts,
   if (!model_ && Lifetime(rows) > 1) model_ = learner_.Snapshot(pool);
   const std::shared_ptr<const Model> model =
       model_ ? model_ : learner_.Glance(pool);
-  rank_ = model->facts().rank;
+  const ModelFacts& facts = model->facts();
+  rank_ = facts.rank;
+  shares_.resize(facts.total_energy > 0
+                     ? std::min(facts.spectrum.size(), kReportedShares)
+                     : 0);
+  for (size_t j = 0; j < shares_.size(); ++j)
+    shares_[j] = std::min(facts.spectrum[j] / facts.total_energy, 1.0);
 
-  const uint64_t model_rows = model->facts().rows;
+  const uint64_t model_rows = facts.rows;
   const Index count =
       std::min(batch.rows(),
                static_cast<Index>(model_rows + Lifetime(model_rows) - rows));
@@ -69,9 +77,16 @@ Index OnlineScorer::Step(const RowBatch& batch, std::span<Verdict> verdicts,
   return count;
 }
 
+void OnlineScorer::ChangeColumns(const ColumnChange& change, ThreadPool& pool) {
+  Outdate();
+  monitor_.ChangeColumns(change);
+  learner_.ChangeColumns(change, pool);
+}
+
 void OnlineScorer::Save(const StateWriter& writer) const {
   monitor_.Save(writer);
   writer.WriteInteger("rank", rank_);
+  writer.WriteArray("shares", shares_);
   if (model_) model_->Save(writer.Section("model"));
 }
 
@@ -79,8 +94,9 @@ absl::Status OnlineScorer::Load(const StateReader& reader) {
   const Index width = learner_.options().sketch.width;
   RETURN_IF_ERROR(monitor_.Load(reader, width));
   ASSIGN_OR_RETURN(rank_, reader.ReadInteger("rank", UINT32_MAX));
+  ASSIGN_OR_RETURN(shares_, reader.ReadUpTo<double>("shares", kReportedShares));
   if (!reader.HasSection("model")) return absl::OkStatus();
-  ASSIGN_OR_RETURN(model_, learner_.LoadModel(reader.Section("model")));
+  ASSIGN_OR_RETURN(model_, learner_.LoadModel(reader.Section("model"), width));
   return model_->facts().width == width
              ? absl::OkStatus()
              : reader.Damaged("model/width", "is not the stream's");

@@ -5,6 +5,7 @@
 #include <memory>
 #include <optional>
 #include <span>
+#include <vector>
 
 #include "absl/status/status.h"
 #include "server/detect/learner.h"
@@ -28,8 +29,11 @@ class OnlineScorer {
   Index Step(const RowBatch& batch, std::span<Verdict> verdicts,
              ThreadPool& pool);
 
-  // Drops the model, because the learner has gained columns or merged rows.
+  // Drops the model, because the learner has merged rows.
   void Outdate() { model_.reset(); }
+
+  // As in Learner, which it changes too.
+  void ChangeColumns(const ColumnChange& change, ThreadPool& pool);
 
   Monitor& monitor() { return monitor_; }
 
@@ -38,6 +42,8 @@ class OnlineScorer {
 
   // The rank of the model that scored the last row.
   Index rank() const { return rank_; }
+  // The share of the energy along each of its strongest directions.
+  const std::vector<double>& shares() const { return shares_; }
 
   Index bytes() const {
     return monitor_.bytes() + (model_ ? model_->bytes() : 0);
@@ -53,6 +59,7 @@ class OnlineScorer {
   Monitor monitor_;
   std::shared_ptr<const Model> model_;
   Index rank_ = 0;
+  std::vector<double> shares_;
 };
 
 }  // namespace sketchd::server

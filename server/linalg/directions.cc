@@ -35,12 +35,13 @@ void Directions::Scale(double factor) {
   });
 }
 
-void Directions::Widen(Index width) {
-  Directions wider(precision(), count(), width);
+void Directions::ChangeColumns(const ColumnChange& change) {
+  Directions changed(precision(), count(), change.width);
   WithScalar(precision(), [&]<typename T>(T) {
-    wider.As<T>().leftCols(As<T>().cols()) = As<T>();
+    for (Index j = 0; j < std::ssize(change.kept); ++j)
+      changed.As<T>().col(j) = As<T>().col(change.kept[j]);
   });
-  *this = std::move(wider);
+  *this = std::move(changed);
 }
 
 void Directions::Save(const StateWriter& writer) const {

@@ -5,6 +5,7 @@
 
 #include "absl/status/statusor.h"
 #include "server/base/state.h"
+#include "server/linalg/column_change.h"
 #include "server/linalg/matrix.h"
 
 namespace sketchd::server {
@@ -43,8 +44,8 @@ class Directions {
   void Set(Index i, const Vector& values);
   void Scale(double factor);
 
-  // Adds columns of zeros.
-  void Widen(Index width);
+  // New columns are zero.
+  void ChangeColumns(const ColumnChange& change);
 
   void Save(const StateWriter& writer) const;
 

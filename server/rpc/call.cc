@@ -73,6 +73,7 @@ absl::Status Call::Parse() {
 }
 
 void Call::HandleRequest() {
+  request_arrived_ = Clock::now();
   const absl::Status parsed = Parse();
   incoming_.Clear();
   parsed.ok() ? Run(handler_->OnRequest()) : Proceed(parsed);
@@ -111,10 +112,15 @@ void Call::Proceed(const absl::StatusOr<Step>& step) {
   }
   // This comes before the next read, so that a failure here stops the next job.
   (step.ok() ? step->receipt : Receipt())
-      .Then([this, self = shared_from_this(), reply,
-             status](const absl::Status& stored) {
+      .Then([this, self = shared_from_this(), reply, status,
+             arrived = std::exchange(request_arrived_, std::nullopt)](
+                const absl::Status& stored) {
+        const absl::Status& outcome = stored.ok() ? status : stored;
+        if (arrived || !outcome.ok())
+          stats_.Record(method_, absl::StatusCodeToString(outcome.code()),
+                        arrived ? Clock::now() - *arrived : Clock::duration());
         const MutexLock lock(mutex_);
-        reply->outcome = stored.ok() ? status : stored;
+        reply->outcome = outcome;
         if (!reply->outcome->ok()) handler_->caller().gone = true;
         Advance();
       });

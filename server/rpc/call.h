@@ -14,6 +14,7 @@
 #include "server/base/memory_budget.h"
 #include "server/base/mutex.h"
 #include "server/rpc/handler.h"
+#include "server/telemetry/request_stats.h"
 
 namespace sketchd::server {
 
@@ -35,10 +36,11 @@ class Call : public std::enable_shared_from_this<Call> {
                                       Channel*, void* tag)>;
 
   Call(std::string method, std::unique_ptr<Handler> handler, const Gate& gate,
-       MemoryBudget& memory)
+       MemoryBudget& memory, RequestStats& stats)
       : method_(std::move(method)),
         handler_(std::move(handler)),
         gate_(gate),
+        stats_(stats),
         request_memory_(memory) {}
 
   // Waits for a client. `admit` runs when one has come, and may refuse it.
@@ -72,10 +74,12 @@ class Call : public std::enable_shared_from_this<Call> {
   const std::string method_;
   const std::unique_ptr<Handler> handler_;
   const Gate& gate_;
+  RequestStats& stats_;
   grpc::ServerContext context_;
   Channel channel_{&context_};
   grpc::ByteBuffer incoming_;
   Reservation request_memory_;
+  std::optional<Clock::time_point> request_arrived_;  // Until it is answered.
 
   Mutex mutex_;
   std::deque<std::shared_ptr<Reply>> replies_ ABSL_GUARDED_BY(mutex_);

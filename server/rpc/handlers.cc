@@ -9,6 +9,7 @@
 #include "proto/wire.h"
 #include "server/rpc/method.h"
 #include "server/stream/limits.h"
+#include "server/stream/sample_sink.h"
 #include "spdlog/spdlog.h"
 
 namespace sketchd::server {
@@ -61,7 +62,9 @@ class DeleteStream final
   absl::StatusOr<Job> Handle() override {
     ASSIGN_OR_RETURN(stream_, backend_.registry.Find(stream_name()));
     if (!stream_->ephemeral()) RETURN_IF_ERROR(caller().pass->Allow(kAdmin));
-    return Reply({}, backend_.registry.Delete(stream_));
+    ASSIGN_OR_RETURN(const Receipt receipt,
+                     backend_.registry.Delete(stream_, request_.moved()));
+    return Reply({}, receipt);
   }
 };
 
@@ -93,6 +96,43 @@ class Ingest final
   }
 
   RowsDecoder decoder_{backend_.memory};
+};
+
+class WriteSamples final
+    : public Method<kWrite, v1::WriteSamplesRequest, v1::SampleCounts> {
+  using Method::Method;
+  absl::StatusOr<Job> Handle() override {
+    stored_.receipt = backend_.samples.Write(request_, "", response_);
+    return Then(Next::kSendAndFinish, &stored_,
+                [this] { return stored_.outcome; });
+  }
+
+  // The counts are not final until the receipt is.
+  struct AfterReceipt final : Executor {
+    void Submit(std::function<void()> task) override {
+      receipt.Then([this, task = std::move(task)](const absl::Status& status) {
+        outcome = status;
+        task();
+      });
+    }
+
+    Receipt receipt;
+    absl::Status outcome;
+  } stored_;
+};
+
+class Fence final : public Method<kAdmin, v1::FenceRequest, v1::FenceResponse> {
+  using Method::Method;
+  absl::StatusOr<Job> Handle() override {
+    for (const std::string& name : request_.names())
+      RETURN_IF_ERROR(caller().pass->Allow(kAdmin, name));
+    ASSIGN_OR_RETURN(const std::string prefix, caller().pass->Narrow(""));
+    if (!prefix.empty() && !request_.slots().empty())
+      return absl::PermissionDeniedError(
+          "a slot holds streams beyond the token's prefix");
+    ASSIGN_OR_RETURN(const Receipt receipt, backend_.registry.Fence(request_));
+    return Reply({}, receipt);
+  }
 };
 
 class Freeze final : public Method<kWrite, v1::FreezeRequest, v1::ModelInfo> {
@@ -331,6 +371,8 @@ std::unique_ptr<Handler> MakeHandler(const std::string& method,
           {"DeleteStream", Make<DeleteStream>},
           {"Survey", Make<SurveyRows>},
           {"Ingest", Make<Ingest>},
+          {"WriteSamples", Make<WriteSamples>},
+          {"Fence", Make<Fence>},
           {"Freeze", Make<Freeze>},
           {"Calibrate", Make<Calibrate>},
           {"Score", Make<ScoreRows<Next::kSendAndFinish>>},

@@ -11,6 +11,8 @@
 namespace sketchd::server {
 
 class Registry;
+class RequestStats;
+class SampleSink;
 
 // What the handlers work on.
 struct Backend {
@@ -18,6 +20,8 @@ struct Backend {
   // For work that does not touch a sketch, so that it never queues behind any.
   ThreadPool& readers;
   MemoryBudget& memory;
+  SampleSink& samples;
+  RequestStats& stats;
 };
 
 // A handler for one call of a method of SketchService, such as "Freeze".

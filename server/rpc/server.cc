@@ -182,6 +182,7 @@ absl::Status GrpcServer::Admit(Call& call) {
                                    Counted(options_.max_calls, "open call"),
                                    " (--max-calls)"));
   open_.emplace(&call, call.weak_from_this());
+  ++backend_.stats.open_calls();
   return absl::OkStatus();
 }
 
@@ -203,11 +204,12 @@ void GrpcServer::AwaitCall(const MethodDescriptor& method) {
   }
   const std::shared_ptr<Call> call(
       new Call(method.name(), MakeHandler(method.name(), backend_),
-               secrets_.gate(), backend_.memory),
+               secrets_.gate(), backend_.memory, backend_.stats),
       [this](Call* ended) {
         {
           const MutexLock lock(mutex_);
-          open_.erase(ended);
+          backend_.stats.open_calls() -=
+              static_cast<int64_t>(open_.erase(ended));
         }
         delete ended;
         const MutexLock lock(mutex_);

@@ -32,7 +32,9 @@ class ColumnProjection final : public RowSpaceSketch {
                     ThreadPool& pool) const override;
   void Merge(const Sketch& other, const Metric& metric,
              ThreadPool& pool) override;
-  void Widen(Index width) override { sums_.Widen(width); }
+  void ChangeColumns(const ColumnChange& change) override {
+    sums_.ChangeColumns(change);
+  }
   Index bytes() const override { return sums_.bytes(); }
   void Save(const StateWriter& writer) const override;
   absl::Status Load(const StateReader& reader) override;

@@ -39,8 +39,9 @@ void ExactCovariance::Merge(const Sketch& other, const Metric& /*metric*/,
   scatter_ += dynamic_cast<const ExactCovariance&>(other).scatter_;
 }
 
-void ExactCovariance::Widen(Index width) {
-  scatter_.conservativeResizeLike(Matrix::Zero(width, width));
+void ExactCovariance::ChangeColumns(const ColumnChange& change) {
+  scatter_ = scatter_(change.kept, change.kept).eval();
+  scatter_.conservativeResizeLike(Matrix::Zero(change.width, change.width));
 }
 
 void ExactCovariance::Save(const StateWriter& writer) const {

@@ -22,7 +22,7 @@ class ExactCovariance final : public RowSpaceSketch {
                     ThreadPool& pool) const override;
   void Merge(const Sketch& other, const Metric& metric,
              ThreadPool& pool) override;
-  void Widen(Index width) override;
+  void ChangeColumns(const ColumnChange& change) override;
   Index bytes() const override { return 8 * scatter_.size(); }
   void Save(const StateWriter& writer) const override;
   absl::Status Load(const StateReader& reader) override;

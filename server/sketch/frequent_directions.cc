@@ -131,9 +131,16 @@ void FrequentDirections::Merge(const Sketch& other, const Metric& metric,
   Update(AsBlock(source.kept_), metric, pool);
 }
 
-void FrequentDirections::Widen(Index width) {
-  spec_.width = width;
-  kept_.Widen(width);
+void FrequentDirections::ChangeColumns(const ColumnChange& change) {
+  if (std::ssize(change.kept) < spec_.width) {
+    // The kept rows are no longer orthogonal, so the next shrink measures them.
+    shrinks_ = kShrinksBetweenChecks - 1;
+    glanced_.resize(0, 0);
+    // Without scales, one entry stands for every column.
+    if (shrunk_.size() > 1) change.Compact(shrunk_);
+  }
+  spec_.width = change.width;
+  kept_.ChangeColumns(change);
 }
 
 Index FrequentDirections::bytes() const {

@@ -37,7 +37,7 @@ class FrequentDirections final : public RowSpaceSketch {
                  ThreadPool& pool) override;
   void Merge(const Sketch& other, const Metric& metric,
              ThreadPool& pool) override;
-  void Widen(Index width) override;
+  void ChangeColumns(const ColumnChange& change) override;
   Index bytes() const override;
   void Save(const StateWriter& writer) const override;
   absl::Status Load(const StateReader& reader) override;

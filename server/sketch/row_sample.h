@@ -31,7 +31,9 @@ class RowSample final : public RowSpaceSketch {
                     ThreadPool& pool) const override;
   void Merge(const Sketch& other, const Metric& metric,
              ThreadPool& pool) override;
-  void Widen(Index width) override { rows_.Widen(width); }
+  void ChangeColumns(const ColumnChange& change) override {
+    rows_.ChangeColumns(change);
+  }
   Index bytes() const override { return rows_.bytes() + 8 * spec_.size; }
   void Save(const StateWriter& writer) const override;
   absl::Status Load(const StateReader& reader) override;

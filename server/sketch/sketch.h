@@ -10,6 +10,7 @@
 #include "server/base/state.h"
 #include "server/base/thread_pool.h"
 #include "server/linalg/block.h"
+#include "server/linalg/column_change.h"
 #include "server/sketch/basis.h"
 
 namespace sketchd::server {
@@ -72,12 +73,12 @@ class Sketch {
       const StateReader& reader, Index width) const = 0;
 };
 
-// A sketch that approximates A'A. It keeps the columns apart, so it can gain
-// more.
+// A sketch that approximates A'A. It keeps the columns apart, so they can
+// come and go.
 class RowSpaceSketch : public Sketch {
  public:
-  // Adds columns in which every row so far was zero.
-  virtual void Widen(Index width) = 0;
+  // Every row so far is taken to have been zero in the new columns.
+  virtual void ChangeColumns(const ColumnChange& change) = 0;
 };
 
 }  // namespace sketchd::server

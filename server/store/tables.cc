@@ -91,6 +91,7 @@ absl::Status Tables::SetUp() {
              absl::StrCat("PRAGMA user_version = ", kFormatVersion),
              "CREATE TABLE progress (commits INTEGER)",
              "INSERT INTO progress VALUES (0)",
+             "CREATE TABLE fences (key BLOB PRIMARY KEY, fenced INTEGER)",
              "CREATE TABLE streams (id INTEGER PRIMARY KEY, name BLOB, "
              "checksum INTEGER)",
              "CREATE TABLE parts (stream INTEGER, part INTEGER, pieces "
@@ -129,7 +130,8 @@ absl::Status Tables::Salvage(Tables& damaged) {
       return IgnoringDamage(SalvageStream(damaged, stream.id));
     }));
   }
-  return Commit(absl::OkStatus);
+  ASSIGN_OR_RETURN(const auto fences, damaged.ReadFences());
+  return Commit([&] { return SetFences(fences); });
 }
 
 // Each part is copied whole or is left short of its count, so what is lost
@@ -205,6 +207,23 @@ absl::StatusOr<std::string> Tables::ReadPiece(int64_t stream, int64_t part,
         return absl::OkStatus();
       }));
   return bytes;
+}
+
+absl::StatusOr<std::map<std::string, bool>> Tables::ReadFences() {
+  std::map<std::string, bool> fences;
+  RETURN_IF_ERROR(database_->Query(
+      "SELECT key, fenced FROM fences", {}, [&](const Database::Row& row) {
+        fences.emplace(row.Bytes(0), row.Integer(1) != 0);
+        return absl::OkStatus();
+      }));
+  return fences;
+}
+
+absl::Status Tables::SetFences(const std::map<std::string, bool>& fences) {
+  for (const auto& [key, fenced] : fences)
+    RETURN_IF_ERROR(database_->Run("REPLACE INTO fences VALUES (?, ?)",
+                                   {key, int64_t{fenced}}));
+  return absl::OkStatus();
 }
 
 absl::Status Tables::Commit(absl::FunctionRef<absl::Status()> work) {

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <map>
 #include <memory>
 #include <string>
 #include <string_view>
@@ -53,10 +54,13 @@ class Tables {
   absl::StatusOr<std::string> ReadPiece(int64_t stream, int64_t part,
                                         int64_t number);
 
+  absl::StatusOr<std::map<std::string, bool>> ReadFences();
+
   // Makes what `work` does durable, or undoes it. The methods below are for it.
   absl::Status Commit(absl::FunctionRef<absl::Status()> work);
 
   absl::Status AddStream(int64_t stream, const std::string& name);
+  absl::Status SetFences(const std::map<std::string, bool>& fences);
   absl::Status DeleteStream(int64_t stream);
   // NOT_FOUND if it has been deleted.
   absl::Status CheckExists(int64_t stream);

@@ -285,6 +285,17 @@ absl::Status CheckMergeable(const v1::StreamConfig& target,
   return absl::OkStatus();
 }
 
+absl::Status CheckTakesSamples(const v1::StreamConfig& config) {
+  ASSIGN_OR_RETURN(const v1::StreamConfig complete,
+                   CompleteConfig(config, 1, /*sparse=*/false));
+  const LearnerOptions options = ToLearnerOptions(complete);
+  if (config.width() == 0 && options.can_widen() && options.centered())
+    return absl::OkStatus();
+  return absl::FailedPreconditionError(
+      "samples need a stream with no set width, a sketch that can gain "
+      "columns, and preprocessing other than none");
+}
+
 LearnerOptions ToLearnerOptions(const v1::StreamConfig& config) {
   LearnerOptions options{
       .sketch = {.kind = ToSketchKind(config.sketch()),

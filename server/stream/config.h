@@ -29,6 +29,10 @@ absl::StatusOr<v1::StreamConfig> CompleteConfigLike(
 absl::Status CheckMergeable(const v1::StreamConfig& target,
                             const v1::StreamConfig& source);
 
+// FAILED_PRECONDITION if a stream with these settings could not take samples,
+// whose series come and go and may be counters.
+absl::Status CheckTakesSamples(const v1::StreamConfig& config);
+
 // `config` is complete.
 LearnerOptions ToLearnerOptions(const v1::StreamConfig& config);
 

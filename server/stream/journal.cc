@@ -30,19 +30,31 @@ absl::Status WritePart(Tables& tables, int64_t stream, int64_t part,
   return absl::OkStatus();
 }
 
-// `entry` with its batch filled in, which saves a copy of the batch.
-std::string Serialized(const v1::LogEntry& entry,
-                       const v1::IngestRequest& request) {
+// `entry` with `change` as the field of this number, which saves a copy.
+std::string Serialized(const v1::LogEntry& entry, int field,
+                       const google::protobuf::Message& change) {
   constexpr uint32_t kDelimited = 2;
-  const size_t size = request.ByteSizeLong();
+  const size_t size = change.ByteSizeLong();
   std::string bytes = entry.SerializeAsString();
-  bytes.push_back(v1::LogEntry::kIngestFieldNumber << 3 | kDelimited);
+  bytes.push_back(static_cast<char>(field << 3 | kDelimited));
   {
     google::protobuf::io::StringOutputStream stream(&bytes);
     google::protobuf::io::CodedOutputStream(&stream).WriteVarint64(size);
   }
-  request.AppendToString(&bytes);
+  change.AppendToString(&bytes);
   return bytes;
+}
+
+absl::Status Apply(v1::LogEntry& entry, RowsDecoder& decoder, ThreadPool& pool,
+                   StreamState& state) {
+  const Turn turn{pool, entry.unix_seconds()};
+  if (v1::SampleCounts counts; entry.has_samples())
+    return state.Gather(entry.samples(), entry.rules(), turn, counts);
+  if (entry.has_columns()) decoder = RowsDecoder();
+  RETURN_IF_ERROR(decoder.columns().Note(entry.columns()));
+  entry.mutable_ingest()->clear_return_scores();
+  v1::IngestResponse response;
+  return state.Ingest(entry.ingest(), decoder, turn, response);
 }
 
 bool SameNames(const ColumnNames* a, const ColumnNames* b) {
@@ -142,7 +154,21 @@ Receipt Journal::LogIngest(const v1::IngestRequest& request,
   columns_logged_ = true;
   logged_names_ = columns.names();
   if (!in_force) logged_counters_ = columns.counters();
-  return Log(Serialized(entry, request), work, std::move(memory));
+  return Log(Serialized(entry, v1::LogEntry::kIngestFieldNumber, request), work,
+             std::move(memory));
+}
+
+Receipt Journal::LogSamples(const v1::Samples& samples,
+                            const v1::GatheringRules& rules, const Turn& turn,
+                            Duration work, const StreamState& state,
+                            Reservation memory) {
+  if (CheckpointIsDue(samples.ByteSizeLong(), work, state))
+    return Checkpoint(state, std::move(memory));
+  v1::LogEntry entry;
+  entry.set_unix_seconds(turn.unix_seconds);
+  *entry.mutable_rules() = rules;
+  return Log(Serialized(entry, v1::LogEntry::kSamplesFieldNumber, samples),
+             work, std::move(memory));
 }
 
 Receipt Journal::Log(std::string entry, Duration work, Reservation memory) {
@@ -204,13 +230,7 @@ absl::Status Journal::Replay(StreamState& state, ThreadPool& pool) {
     v1::LogEntry entry;
     if (!entry.ParseFromString(piece))
       return absl::DataLossError("its log cannot be parsed");
-    if (entry.has_columns()) decoder = RowsDecoder();
-    absl::Status status = decoder.columns().Note(entry.columns());
-    entry.mutable_ingest()->clear_return_scores();
-    v1::IngestResponse response;
-    if (status.ok())
-      status = state.Ingest(entry.ingest(), decoder,
-                            {pool, entry.unix_seconds()}, response);
+    const absl::Status status = Apply(entry, decoder, pool, state);
     ++log_entries_;
     log_bytes_ += piece.size();
     if (status.ok() || absl::IsResourceExhausted(status)) return status;

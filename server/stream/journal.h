@@ -64,6 +64,12 @@ class Journal {
                     const Turn& turn, Duration work, const StreamState& state,
                     Reservation memory);
 
+  // The same for samples.
+  Receipt LogSamples(const v1::Samples& samples,
+                     const v1::GatheringRules& rules, const Turn& turn,
+                     Duration work, const StreamState& state,
+                     Reservation memory);
+
   // Stores any change, and empties the log.
   Receipt Checkpoint(const StreamState& state, Reservation memory);
 

@@ -10,6 +10,7 @@ namespace sketchd::server {
 inline constexpr int kMaxRequestBytes = 64 << 20;
 inline constexpr int64_t kMaxBatchRows = 65'536;
 inline constexpr int64_t kMaxBatchValues = int64_t{1} << 26;
+inline constexpr uint64_t kMaxWaitingValues = 1 << 24;
 inline constexpr uint32_t kMaxWidth = 1 << 28;
 inline constexpr uint32_t kMaxSketchSize = 4'096;
 inline constexpr uint32_t kMaxKeptModels = 1'024;

@@ -23,11 +23,21 @@ class Producers {
   // Notes that a batch which passed IsRepeat has been learnt.
   void Record(const v1::IngestRequest& request, int64_t unix_seconds);
 
-  uint64_t bytes() const { return 320 * known_.size(); }
+  uint64_t bytes() const { return kBytesEach * known_.size(); }
+  // How many more it takes to record the request.
+  uint64_t BytesToAdd(const v1::IngestRequest& request) const {
+    return request.producer_id().empty() ||
+                   known_.contains(request.producer_id())
+               ? 0
+               : kBytesEach;
+  }
+
   void Save(v1::StateHeader& header) const;
   void Load(const v1::StateHeader& header);
 
  private:
+  static constexpr uint64_t kBytesEach = 320;
+
   struct Last {
     uint64_t sequence = 0;
     std::optional<int64_t> unix_seconds;  // If the producer is temporary.

@@ -7,6 +7,7 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
+#include "proto/slots.h"
 #include "proto/status_macros.h"
 #include "proto/text.h"
 #include "spdlog/spdlog.h"
@@ -50,7 +51,7 @@ absl::Status CheckStreamName(const std::string& name) {
 }
 
 Registry::Registry(const Resources& resources, uint64_t entropy)
-    : resources_(resources), ids_(entropy) {
+    : resources_(resources), commons_{resources.pool}, ids_(entropy) {
   if (resources.store != nullptr)
     shelf_.emplace(*resources.store, resources.memory);
 }
@@ -64,12 +65,14 @@ absl::Status Registry::Recover() {
   std::vector<StoredStream> stored;
   RETURN_IF_ERROR(shelf_->store.Read([&](Tables& tables) {
     ASSIGN_OR_RETURN(stored, tables.List());
+    ASSIGN_OR_RETURN(const Fences::Settings fences, tables.ReadFences());
+    commons_.fences.Set(fences);
     return absl::OkStatus();
   }));
   resources_.pool.ParallelFor(std::ssize(stored), [&](int64_t i) {
     const auto stream = std::make_shared<Stream>(
         stored[i].name, nullptr,
-        std::make_unique<Journal>(*shelf_, stored[i].id), resources_.pool);
+        std::make_unique<Journal>(*shelf_, stored[i].id), commons_);
     const absl::Status loaded = stream->Load();
     if (!loaded.ok()) {
       stream->Close(CannotLoad(loaded));
@@ -85,15 +88,16 @@ absl::Status Registry::Recover() {
 absl::StatusOr<Registry::Added> Registry::Create(const std::string& name,
                                                  const v1::StreamConfig& config,
                                                  bool ephemeral) {
-  return Add(name, ephemeral, [&](uint64_t origin, Reservation memory) {
-    return StreamState::Create(config, origin, std::move(memory));
-  });
+  return Add(name, ephemeral, /*imported=*/false,
+             [&](uint64_t origin, Reservation memory) {
+               return StreamState::Create(config, origin, std::move(memory));
+             });
 }
 
 absl::StatusOr<Registry::Added> Registry::Import(const std::string& name,
                                                  SavedStream saved) {
   saved.memory.Settle(0);  // The state's own reservation takes over.
-  return Add(name, /*ephemeral=*/false,
+  return Add(name, /*ephemeral=*/false, /*imported=*/true,
              [&](uint64_t origin, Reservation memory) {
                return StreamState::Restore(std::move(saved), origin,
                                            std::move(memory));
@@ -101,7 +105,8 @@ absl::StatusOr<Registry::Added> Registry::Import(const std::string& name,
 }
 
 absl::StatusOr<Registry::Added> Registry::Add(const std::string& name,
-                                              bool ephemeral, MakeState make) {
+                                              bool ephemeral, bool imported,
+                                              MakeState make) {
   RETURN_IF_ERROR(CheckFree(name));
   const int64_t id = NextId();
   auto journal =
@@ -120,10 +125,11 @@ absl::StatusOr<Registry::Added> Registry::Add(const std::string& name,
     // Names reach the store in the order in which they are taken and freed.
     const MutexLock lock(mutex_);
     RETURN_IF_ERROR(CheckFreeLocked(name));
+    if (!imported) RETURN_IF_ERROR(commons_.fences.Check(name));
     if (journal)
       added.receipt = journal->Begin(name, *state, std::move(memory));
     added.stream = streams_[name] = std::make_shared<Stream>(
-        name, std::move(state), std::move(journal), resources_.pool);
+        name, std::move(state), std::move(journal), commons_);
   }
   added.receipt.Then([this, stream = added.stream](const absl::Status& stored) {
     stored.ok() ? spdlog::info("added stream {}", stream->name())
@@ -168,17 +174,51 @@ absl::StatusOr<std::shared_ptr<Stream>> Registry::Find(
   const MutexLock lock(mutex_);
   if (stopped_) return Stopping();
   const auto found = streams_.find(name);
-  if (found == streams_.end())
-    return absl::NotFoundError("no such stream; create it first");
-  return found->second;
+  if (found != streams_.end()) return found->second;
+  RETURN_IF_ERROR(commons_.fences.Check(name));
+  return absl::NotFoundError("no such stream; create it first");
 }
 
-Receipt Registry::Delete(const std::shared_ptr<Stream>& stream) {
+absl::StatusOr<Receipt> Registry::Delete(const std::shared_ptr<Stream>& stream,
+                                         bool moved) {
+  const absl::Status open = commons_.fences.Check(stream->name());
+  if (!moved) RETURN_IF_ERROR(open);
+  if (moved && open.ok())
+    return absl::FailedPreconditionError(
+        "it is not fenced, so it cannot have moved");
   Receipt receipt = stream->Erase();
-  receipt.Then([this, stream](const absl::Status& erased) {
+  receipt.Then([this, stream,
+                reason = moved ? open : absl::NotFoundError("it was deleted")](
+                   const absl::Status& erased) {
     if (!erased.ok()) return;
-    Remove(stream, absl::NotFoundError("it was deleted"));
+    Remove(stream, reason);
     spdlog::info("deleted stream {}", stream->name());
+  });
+  return receipt;
+}
+
+absl::StatusOr<Receipt> Registry::Fence(const v1::FenceRequest& request) {
+  Fences::Settings settings;
+  for (const uint32_t slot : request.slots()) {
+    if (slot >= kSlots)
+      return absl::InvalidArgumentError(
+          absl::StrCat("slot ", slot, " is not below ", kSlots));
+    settings[SlotKey(slot)] = request.fenced();
+  }
+  for (const std::string& name : request.names()) {
+    RETURN_IF_ERROR(CheckStreamName(name));
+    settings[StreamKey(name)] = request.fenced();
+  }
+  const Receipt receipt =
+      !shelf_ ? Receipt()
+              : shelf_->store.Submit(std::make_shared<Store::Chain>(),
+                                     [settings](Tables& tables) {
+                                       return tables.SetFences(settings);
+                                     });
+  receipt.Then([this, settings](const absl::Status& stored) {
+    // Under the lock, so that no stream is half created across the change.
+    const MutexLock lock(mutex_);
+    if (stored.ok()) commons_.fences.Set(settings);
   });
   return receipt;
 }
@@ -217,6 +257,7 @@ v1::ListStreamsResponse Registry::List(
   }
   for (const auto& stream : page) {
     v1::Stream& listed = *response.add_streams() = stream->Describe();
+    listed.clear_online_spectrum();
     if (listed.has_latest_model())
       listed.mutable_latest_model()->clear_spectrum();
   }

@@ -51,7 +51,10 @@ class Registry {
                                bool ephemeral = false);
   absl::StatusOr<Added> Import(const std::string& name, SavedStream saved);
   absl::StatusOr<std::shared_ptr<Stream>> Find(const std::string& name) const;
-  Receipt Delete(const std::shared_ptr<Stream>& stream);
+  // `moved` is as in DeleteStreamRequest.
+  absl::StatusOr<Receipt> Delete(const std::shared_ptr<Stream>& stream,
+                                 bool moved = false);
+  absl::StatusOr<Receipt> Fence(const v1::FenceRequest& request);
   // In name order.
   std::vector<std::shared_ptr<Stream>> All(
       const std::string& name_prefix = "") const;
@@ -59,6 +62,9 @@ class Registry {
 
   // OK if a stream of this name could be added now.
   absl::Status CheckFree(const std::string& name) const;
+
+  const Resources& resources() const { return resources_; }
+  const StreamCommons& commons() const { return commons_; }
 
   // Closes every stream, and refuses all further calls, with UNAVAILABLE. For
   // up to `grace` it then makes checkpoints, so that the next start is quick.
@@ -70,7 +76,7 @@ class Registry {
           uint64_t origin, Reservation)>;
 
   absl::StatusOr<Added> Add(const std::string& name, bool ephemeral,
-                            MakeState make);
+                            bool imported, MakeState make);
   void Remove(const std::shared_ptr<Stream>& stream,
               const absl::Status& reason);
   absl::Status CheckFreeLocked(const std::string& name) const
@@ -78,6 +84,7 @@ class Registry {
   int64_t NextId();
 
   const Resources resources_;
+  StreamCommons commons_;
   std::optional<JournalShelf> shelf_;
   mutable Mutex mutex_;
   Random ids_ ABSL_GUARDED_BY(mutex_);

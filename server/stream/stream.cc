@@ -18,10 +18,10 @@ constexpr std::chrono::milliseconds kAlwaysFinished(500);
 }  // namespace
 
 Stream::Stream(std::string name, std::unique_ptr<StreamState> state,
-               std::unique_ptr<Journal> journal, ThreadPool& pool)
+               std::unique_ptr<Journal> journal, StreamCommons& commons)
     : name_(std::move(name)),
-      pool_(pool),
-      strand_(std::make_shared<Strand>(pool)),
+      commons_(commons),
+      strand_(std::make_shared<Strand>(commons.pool)),
       state_(std::move(state)),
       journal_(std::move(journal)),
       view_(std::make_shared<StreamView>(state_ ? state_->View()
@@ -31,7 +31,7 @@ absl::Status Stream::Ready(const Unwanted& unwanted) {
   RETURN_IF_ERROR(status());
   if (state_ == nullptr || (journal_ && journal_->broken())) {
     state_.reset();
-    ASSIGN_OR_RETURN(state_, journal_->Load(pool_));
+    ASSIGN_OR_RETURN(state_, journal_->Load(commons_.pool));
     Publish(std::make_shared<StreamView>(state_->View()), {});
   }
   // Loading has settled every receipt, so a call whose last batch was not
@@ -42,19 +42,20 @@ absl::Status Stream::Ready(const Unwanted& unwanted) {
 absl::Status Stream::Look(const Unwanted& unwanted, Edit look) {
   const MutexLock lock(work_mutex_);
   RETURN_IF_ERROR(Ready(unwanted));
-  return look(*state_, {.pool = pool_, .unwanted = unwanted});
+  return look(*state_, {.pool = commons_.pool, .unwanted = unwanted});
 }
 
 absl::StatusOr<Receipt> Stream::Change(const Unwanted& unwanted, Edit edit,
                                        Record record) {
   const MutexLock lock(work_mutex_);
   RETURN_IF_ERROR(Ready(unwanted));
+  RETURN_IF_ERROR(commons_.fences.Check(name_));
   Reservation memory;
   if (journal_) {
     ASSIGN_OR_RETURN(memory, journal_->Prepare(*state_));
   }
   const Clock::time_point start = Clock::now();
-  const Turn turn{pool_, std::time(nullptr), [&] {
+  const Turn turn{commons_.pool, std::time(nullptr), [&] {
                     return closing_ || (journal_ && unwanted && unwanted() &&
                                         Clock::now() - start > kAlwaysFinished);
                   }};
@@ -89,6 +90,9 @@ void Stream::Publish(std::shared_ptr<const StreamView> latest,
   {
     // The old view, and any model that it drops, is freed unlocked.
     const MutexLock lock(view_mutex_);
+    if (view_->summary.has_config() &&
+        latest->summary.rows() > view_->summary.rows())
+      commons_.ingested_rows += latest->summary.rows() - view_->summary.rows();
     view_.swap(latest);
   }
   for (const v1::WatchResponse& event : events) {
@@ -128,6 +132,21 @@ absl::StatusOr<Receipt> Stream::Ingest(const v1::IngestRequest& request,
                                                    turn, work, state,
                                                    std::move(memory));
                 });
+}
+
+absl::StatusOr<Receipt> Stream::Gather(const v1::Samples& samples,
+                                       const v1::GatheringRules& rules,
+                                       v1::SampleCounts& counts) {
+  return Change(
+      nullptr,
+      [&](StreamState& state, const Turn& turn) {
+        return state.Gather(samples, rules, turn, counts);
+      },
+      [&](const StreamState& state, const Turn& turn, Journal::Duration work,
+          Reservation memory) {
+        return journal_->LogSamples(samples, rules, turn, work, state,
+                                    std::move(memory));
+      });
 }
 
 absl::Status Stream::ScoreOnline(const v1::Rows& rows, RowsDecoder& decoder,
@@ -194,6 +213,7 @@ v1::Stream Stream::DescribeView(const StreamView& view) const {
   v1::Stream stream = view.summary;
   stream.set_name(name_);
   stream.set_ephemeral(ephemeral());
+  stream.set_fenced(!commons_.fences.Check(name_).ok());
   for (const auto& model : view.models)
     stream.add_model_versions(model->info().version());
   if (!view.models.empty())

@@ -9,11 +9,19 @@
 #include "absl/functional/function_ref.h"
 #include "server/base/mutex.h"
 #include "server/base/strand.h"
+#include "server/stream/fences.h"
 #include "server/stream/journal.h"
 #include "server/stream/stream_state.h"
 #include "server/stream/subscription.h"
 
 namespace sketchd::server {
+
+// What the streams of one server share. It outlives them.
+struct StreamCommons {
+  ThreadPool& pool;
+  Fences fences;
+  std::atomic<uint64_t> ingested_rows = 0;
+};
 
 // A named stream. Thread-safe, and held by a shared_ptr. Work on the sketch
 // takes turns. Once a change is stored it is published as a view, which readers
@@ -22,7 +30,7 @@ class Stream : public std::enable_shared_from_this<Stream> {
  public:
   // An ephemeral stream has no journal. A stored one with no state loads it.
   Stream(std::string name, std::unique_ptr<StreamState> state,
-         std::unique_ptr<Journal> journal, ThreadPool& pool);
+         std::unique_ptr<Journal> journal, StreamCommons& commons);
 
   const std::string& name() const { return name_; }
   bool ephemeral() const { return journal_ == nullptr; }
@@ -39,6 +47,9 @@ class Stream : public std::enable_shared_from_this<Stream> {
   absl::StatusOr<Receipt> Ingest(const v1::IngestRequest& request,
                                  RowsDecoder& decoder, const Unwanted& unwanted,
                                  v1::IngestResponse& response);
+  absl::StatusOr<Receipt> Gather(const v1::Samples& samples,
+                                 const v1::GatheringRules& rules,
+                                 v1::SampleCounts& counts);
   absl::StatusOr<Receipt> Freeze(v1::ModelInfo& result);
   absl::StatusOr<Receipt> Calibrate(const PublishedModel& model,
                                     const ScoreDigest& digest,
@@ -54,6 +65,7 @@ class Stream : public std::enable_shared_from_this<Stream> {
 
   // These do not wait.
   v1::Stream Describe(const v1::GetStreamRequest& request = {}) const;
+  std::shared_ptr<const StreamView> view() const;
   // Version 0 means the newest.
   absl::StatusOr<std::shared_ptr<const PublishedModel>> FindModel(
       uint64_t version) const;
@@ -83,11 +95,10 @@ class Stream : public std::enable_shared_from_this<Stream> {
   void Publish(std::shared_ptr<const StreamView> latest,
                const std::vector<v1::WatchResponse>& events);
   v1::Stream DescribeView(const StreamView& view) const;
-  std::shared_ptr<const StreamView> view() const;
   std::vector<std::shared_ptr<Subscription>> Watchers();
 
   const std::string name_;
-  ThreadPool& pool_;
+  StreamCommons& commons_;
   const std::shared_ptr<Strand> strand_;
   std::atomic<bool> closing_ = false;
 

@@ -61,13 +61,13 @@ uint64_t StreamState::ModelBytes() const {
 uint64_t StreamState::BytesUnder(const v1::StreamConfig& config,
                                  const RowSchema& schema) const {
   return static_cast<uint64_t>(EstimateLearnerBytes(ToLearnerOptions(config))) +
-         kRecordsBytes + schema.bytes() + producers_.bytes() + ModelBytes();
+         kRecordsBytes + schema.bytes() + SenderBytes() + ModelBytes();
 }
 
 uint64_t StreamState::SavedBytes() const {
-  if (learner_ == nullptr) return kEmptyStreamBytes + producers_.bytes();
+  if (learner_ == nullptr) return kEmptyStreamBytes + SenderBytes();
   return learner_->bytes() + online_->bytes() + kRecordsBytes +
-         schema_.bytes() + producers_.bytes();
+         schema_.bytes() + SenderBytes();
 }
 
 absl::StatusOr<StreamState::Admitted> StreamState::Admit(
@@ -110,8 +110,9 @@ absl::Status StreamState::Adopt(const v1::StreamConfig& config,
     learner_ = std::make_unique<Learner>(ToLearnerOptions(config));
     online_ = std::make_unique<OnlineScorer>(*learner_);
   } else if (schema_.width > learner_->options().sketch.width) {
-    online_->Outdate();
-    learner_->Widen(schema_.width, pool);
+    online_->ChangeColumns(
+        ColumnChange::Widening(learner_->options().sketch.width, schema_.width),
+        pool);
   }
   return absl::OkStatus();
 }
@@ -146,6 +147,9 @@ absl::Status StreamState::Ingest(const v1::IngestRequest& request,
   if (!request.validate_only()) {
     ASSIGN_OR_RETURN(const bool repeat, producers_.IsRepeat(request));
     response.set_duplicate(repeat);
+    if (const uint64_t more = producers_.BytesToAdd(request); more > 0)
+      RETURN_IF_ERROR(memory_.Ensure(
+          more + (learner_ ? BytesUnder(config_, schema_) : SavedBytes())));
   }
   if (!response.duplicate()) {
     if (!IsEmpty(request.rows()))
@@ -340,11 +344,18 @@ StreamView StreamState::View() const {
   v1::Stream& summary = view.summary;
   *summary.mutable_config() = config_;
   summary.set_rows(rows());
+  summary.set_lineage(lineage_);
+  if (gatherer_) {
+    view.gathering = gatherer_->front();
+    summary.set_waiting_rows(gatherer_->waiting_rows());
+  }
   summary.set_missing_values(missing_values_);
   if (latest_unix_nanos_) summary.set_latest_unix_nanos(*latest_unix_nanos_);
   if (learner_ != nullptr) {
     summary.set_rows_needed(RowsNeeded(config_, online_.get()));
     summary.set_online_rank(online_->rank());
+    summary.mutable_online_spectrum()->Add(online_->shares().begin(),
+                                           online_->shares().end());
     if (const auto threshold = online_->monitor().threshold())
       summary.set_threshold(*threshold);
     summary.set_surveyed_rows(learner_->surveyed_rows());

@@ -13,6 +13,7 @@
 #include "server/detect/learner.h"
 #include "server/detect/online_scorer.h"
 #include "server/store/export_format.h"
+#include "server/stream/gatherer.h"
 #include "server/stream/incident_log.h"
 #include "server/stream/producers.h"
 #include "server/stream/published_model.h"
@@ -29,6 +30,7 @@ struct StreamView {
   RowSchema schema;
   IncidentLog::Incidents incidents;
   ScoreHistory scores;
+  std::optional<Gatherer::Front> gathering;
   std::vector<std::shared_ptr<const PublishedModel>> models;  // Oldest first.
 };
 
@@ -51,6 +53,12 @@ class StreamState {
   // After CANCELLED it may be half-way through the rows, and must be discarded.
   absl::Status Ingest(const v1::IngestRequest& request, RowsDecoder& decoder,
                       const Turn& turn, v1::IngestResponse& response);
+
+  // Adds samples, which may be none, and learns the rows that are then due. It
+  // may be left half-way as Ingest may.
+  absl::Status Gather(const v1::Samples& samples,
+                      const v1::GatheringRules& rules, const Turn& turn,
+                      v1::SampleCounts& counts);
 
   absl::Status ScoreOnline(const v1::Rows& rows, RowsDecoder& decoder,
                            const Turn& turn, RowScores& scores);
@@ -97,12 +105,16 @@ class StreamState {
   StreamState(v1::StreamConfig config, uint64_t origin, Reservation memory)
       : memory_(std::move(memory)),
         config_(std::move(config)),
-        origin_(origin) {}
+        origin_(origin),
+        lineage_(origin) {}
 
   // The memory for a stream with these complete settings and this one's models.
   uint64_t BytesUnder(const v1::StreamConfig& config,
                       const RowSchema& schema) const;
   uint64_t ModelBytes() const;
+  uint64_t SenderBytes() const {
+    return producers_.bytes() + (gatherer_ ? gatherer_->bytes() : 0);
+  }
   absl::StatusOr<Admitted> Admit(const v1::Rows& rows,
                                  RowsDecoder& decoder) const;
   absl::Status Adopt(const v1::StreamConfig& config, RowSchema schema,
@@ -113,6 +125,10 @@ class StreamState {
                              RowScores* scores);
   absl::StatusOr<std::shared_ptr<const PublishedModel>> Keep(
       PublishedModel model);
+  absl::StatusOr<uint32_t> AdmitSamples(const v1::Samples& samples,
+                                        uint32_t max_series);
+  absl::Status LearnGathered(const v1::GatheringRules& rules, const Turn& turn);
+  void RetireColumns(const std::set<std::string>& names, ThreadPool& pool);
   uint64_t NextVersion() const;
   absl::Status CheckCanAdd(const StreamState& source) const;
   absl::Status RestoreStarted(SavedStream& saved);
@@ -123,12 +139,14 @@ class StreamState {
   Reservation memory_;
   v1::StreamConfig config_;  // Complete once there is a learner.
   uint64_t origin_;
+  uint64_t lineage_;
   RowSchema schema_;                  // Set once there is a learner.
   std::unique_ptr<Learner> learner_;  // From the first rows on.
   std::unique_ptr<OnlineScorer> online_;
   std::shared_ptr<const Model>
       current_;  // Of all the rows; dropped when they change.
   std::vector<std::shared_ptr<const PublishedModel>> models_;
+  std::optional<Gatherer> gatherer_;  // From the first samples on.
   CounterRates rates_;
   IncidentLog incidents_;
   ScoreHistory history_;

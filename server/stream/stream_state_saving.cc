@@ -22,7 +22,32 @@ absl::Status BadHeader(const std::string& problem) {
       absl::StrCat("the saved state is damaged: ", problem));
 }
 
-absl::StatusOr<RowSchema> RestoreSchema(const v1::StateHeader& header,
+// `Columns` is StateHeader or ModelColumns.
+template <typename Columns>
+void SaveSchema(const RowSchema& schema, Columns& saved) {
+  if (schema.names != nullptr)
+    saved.mutable_column_names()->Add(
+        schema.names->all().begin(),
+        schema.names->all().begin() + schema.width);
+  saved.mutable_counter_columns()->Add(schema.counters->begin(),
+                                       schema.counters->end());
+}
+
+// Whether a model's columns are the first of the stream's.
+bool Begins(const RowSchema& stream, const RowSchema& model) {
+  if (model.names == nullptr || model.names == stream.names) return true;
+  const auto& names = model.names->all();
+  return model.width <= stream.width &&
+         std::equal(names.begin(), names.begin() + model.width,
+                    stream.names->all().begin()) &&
+         std::equal(model.counters->begin(), model.counters->end(),
+                    stream.counters->begin(),
+                    std::lower_bound(stream.counters->begin(),
+                                     stream.counters->end(), model.width));
+}
+
+template <typename Columns>
+absl::StatusOr<RowSchema> RestoreSchema(const Columns& header,
                                         RowSchema schema) {
   if (!header.column_names().empty()) {
     auto names = ColumnNames::Make(
@@ -66,11 +91,9 @@ SavedStream StreamState::SaveWithoutModels() const {
   v1::StateHeader& header = saved.header;
   *header.mutable_config() = config_;
   header.set_started(learner_ != nullptr);
-  if (schema_.names != nullptr)
-    header.mutable_column_names()->Add(schema_.names->all().begin(),
-                                       schema_.names->all().end());
-  header.mutable_counter_columns()->Add(schema_.counters->begin(),
-                                        schema_.counters->end());
+  header.set_lineage(lineage_);
+  SaveSchema(schema_, header);
+  if (gatherer_) gatherer_->Save(*header.mutable_gathering());
   incidents_.Save(header);
   *header.mutable_recent_scores() = history_.Last();
   producers_.Save(header);
@@ -83,8 +106,13 @@ SavedStream StreamState::SaveWithoutModels() const {
   learner_->Save(writer);
   online_->Save(writer.Section("online"));
   rates_.Save(writer.Section("counters"));
-  for (const auto& model : models_)
+  for (const auto& model : models_) {
     header.add_model_versions(model->info().version());
+    if (Begins(schema_, model->schema())) continue;
+    v1::ModelColumns& columns = *header.add_model_columns();
+    columns.set_version(model->info().version());
+    SaveSchema(model->schema(), columns);
+  }
   return saved;
 }
 
@@ -98,6 +126,9 @@ absl::StatusOr<std::unique_ptr<StreamState>> StreamState::Restore(
     return BadHeader("it has too many producers");
   ASSIGN_OR_RETURN(auto state,
                    Create(header.config(), origin, std::move(memory)));
+  state->lineage_ = header.lineage();
+  if (header.has_gathering())
+    RETURN_IF_ERROR(state->gatherer_.emplace().Load(header.gathering()));
   state->history_.Load(header.recent_scores());
   state->producers_.Load(header);
   state->incidents_.Load(header);
@@ -128,14 +159,21 @@ absl::Status StreamState::RestoreStarted(SavedStream& saved) {
       return BadHeader("the list of models is out of order or too long");
     }
     const StateReader section = reader.Section(ModelSection(version));
-    ASSIGN_OR_RETURN(auto model, learner_->LoadModel(section));
+    RowSchema columns = schema_;
+    for (const v1::ModelColumns& own : header.model_columns()) {
+      if (own.version() != version) continue;
+      if (schema_.names == nullptr) return BadHeader("only a model has names");
+      ASSIGN_OR_RETURN(columns, RestoreSchema(own, {own.column_names_size(),
+                                                    schema_.precision}));
+    }
+    ASSIGN_OR_RETURN(auto model, learner_->LoadModel(section, columns.width));
     std::optional<Calibration> calibration;
     if (section.HasSection("calibration")) {
       ASSIGN_OR_RETURN(calibration,
                        Calibration::Load(section.Section("calibration")));
     }
     models_.push_back(std::make_shared<PublishedModel>(
-        std::move(model), std::move(calibration), version, schema_,
+        std::move(model), std::move(calibration), version, columns,
         learner_->options().alerts));
   }
   return memory_.Ensure(BytesUnder(config_, schema_));

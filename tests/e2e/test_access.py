@@ -18,8 +18,8 @@ NEEDS = {
     "GetStream": "read", "ListStreams": "read", "Score": "read", "ScoreBatches": "read",
     "GetModel": "read", "Watch": "read",
     "CreateStream": "write", "Survey": "write", "Ingest": "write", "Freeze": "write",
-    "Calibrate": "write", "MergeStream": "write",
-    "DeleteStream": "admin", "ExportStream": "admin", "ImportStream": "admin",
+    "Calibrate": "write", "MergeStream": "write", "WriteSamples": "write",
+    "DeleteStream": "admin", "ExportStream": "admin", "ImportStream": "admin", "Fence": "admin",
 }
 METHODS = api.DESCRIPTOR.services_by_name["SketchService"].methods_by_name
 
@@ -45,8 +45,8 @@ def server(tokens, monkeypatch):
 
 def call(channel, method, who):
     """Sends one request about ours/s, and waits for the first answer."""
-    request = getattr(api, METHODS[method].input_type.name)(
-        **{"name_prefix" if method == "ListStreams" else "name": "ours/s"})
+    about = {"ListStreams": {"name_prefix": "ours/s"}, "Fence": {"names": ["ours/s"]}}
+    request = getattr(api, METHODS[method].input_type.name)(**about.get(method, {"name": "ours/s"}))
     answers = channel.stream_stream(f"/sketchd.v1.SketchService/{method}")(
         iter([request.SerializeToString()]), metadata=bearer(who), timeout=30)
     result = outcome(lambda: next(answers, None))
@@ -80,6 +80,8 @@ def test_a_token_sees_and_works_within_its_prefix(server, table, tmp_path, monke
     page = stub_for(server).ListStreams(api.ListStreamsRequest(page_token="t"),
                                         metadata=bearer("read"))
     assert not page.streams
+    assert outcome(lambda: stub_for(server).Fence(api.FenceRequest(slots=[1], fenced=True),
+                                                  metadata=bearer("admin")))[0] == "PERMISSION_DENIED"
 
     monkeypatch.setenv("SKETCHCTL_TOKEN", TOKENS["write"])
     rows = table(np.random.default_rng(0).normal(size=(30, 3)))
@@ -118,9 +120,10 @@ def refused_start(tmp_path, *flags):
     return done.stderr
 
 
-@pytest.mark.parametrize("host", ["0.0.0.0", "[::]"])
-def test_it_does_not_face_the_network_unguarded(tmp_path, host):
-    assert "or say --insecure" in refused_start(tmp_path, "--listen", f"{host}:0")
+@pytest.mark.parametrize("flag, host", [("--listen", "0.0.0.0"), ("--listen", "[::]"),
+                                        ("--http", "0.0.0.0")])
+def test_it_does_not_face_the_network_unguarded(tmp_path, flag, host):
+    assert "or say --insecure" in refused_start(tmp_path, flag, f"{host}:0")
 
 
 @pytest.mark.parametrize("text, cause", [

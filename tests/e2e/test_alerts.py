@@ -1,14 +1,13 @@
 """Verdicts, counters, watching and the report, as sketchctl's user meets them."""
 
 import json
-import os
 import re
-import shutil
 import subprocess
 
 import numpy as np
 import pytest
 
+from support.browser import chromium
 from support.data import low_rank
 from support.false_alarms import TAILS, flagged_shares, stationary
 from support.programs import BIN, Scores, scan, sketchctl
@@ -150,13 +149,9 @@ def test_the_report_is_one_small_page_that_keeps_names_as_text(report):
 
 
 def test_the_report_draws_its_chart_in_a_browser(report, tmp_path, unsanitized):
-    browser = shutil.which("chromium") or pytest.skip("chromium is not installed")
-    flags = ["--headless", "--disable-gpu", "--no-first-run", "--disable-background-networking",
-             "--disable-component-update", "--disable-sync", "--disable-quic",
-             "--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tmp_path / 'profile'}",
-             *(["--no-sandbox"] if os.geteuid() == 0 else [])]
-    page = subprocess.run([browser, *flags, "--dump-dom", report.as_uri()], check=True, text=True,
-                          capture_output=True, timeout=120).stdout.split("<script")[0]
+    with chromium(tmp_path) as browser:
+        browser.get(report.as_uri())
+        page = browser.page_source.split("<script")[0]
     assert "<canvas" in page and "dygraph-axis-label" in page and "<img" not in page
 
 

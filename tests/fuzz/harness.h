@@ -15,6 +15,9 @@
 
 namespace sketchd::server {
 
+// Protobuf would log every string that is not UTF-8.
+inline const google::protobuf::LogSilencer kSilence;
+
 inline void Require(bool holds, const char* promise) {
   if (holds) return;
   std::fprintf(stderr, "broken promise: %s\n", promise);

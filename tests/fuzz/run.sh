@@ -20,6 +20,7 @@ for name in "${names[@]}"; do
   mkdir -p "$corpus"
   [[ ! -d tests/fuzz/seeds/$name ]] || cp tests/fuzz/seeds/"$name"/* "$corpus"
   if ! OPENBLAS_NUM_THREADS=1 "build-fuzz/bin/${name}_fuzzer" "$corpus" -seed=1 -timeout=60 \
+    -len_control=0 -max_len=2048 \
     -max_total_time="$seconds" -artifact_prefix="build-fuzz/$name-" 2>"$log"; then
     tail -n 60 "$log"
     exit 1

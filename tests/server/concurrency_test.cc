@@ -77,7 +77,7 @@ class SharedStreams : public testing::Test {
 
   absl::Status Delete(const std::string& name) {
     ASSIGN_OR_RETURN(const auto stream, registry_.Find(name));
-    return registry_.Delete(stream).Wait();
+    return registry_.Delete(stream)->Wait();
   }
 
   const Matrix rows_ = LowRank(25, 1500, {5, 3}, 0.1, 1);

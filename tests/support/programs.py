@@ -11,7 +11,7 @@ import subprocess
 import tempfile
 import time
 from pathlib import Path
-from typing import Any, Callable, Optional, Sequence, TypeVar
+from typing import Any, Callable, Iterator, Optional, Sequence, TypeVar
 
 import numpy as np
 
@@ -68,6 +68,16 @@ def wait_until(condition: Callable[[], T], seconds: float = 60) -> T:
             raise AssertionError(f"not true within {seconds} s")
         time.sleep(0.02)
     return result
+
+
+@contextlib.contextmanager
+def running(*words: object, log: Any = None, **options: Any) -> Iterator["subprocess.Popen[bytes]"]:
+    """Another program, which is killed afterwards."""
+    with subprocess.Popen(list(map(str, words)), stderr=log, **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
 
 
 class Server:

@@ -109,7 +109,7 @@ class Client {
       Lifetime lifetime = Lifetime::kDurable) const;
   absl::StatusOr<v1::Stream> GetStream(const std::string& name,
                                        StreamDetails details = {}) const;
-  // All the pages.
+  // All the pages, and behind a proxy, all the shards.
   absl::StatusOr<std::vector<v1::Stream>> ListStreams(
       const std::string& name_prefix = "") const;
   absl::Status DeleteStream(const std::string& name) const;
@@ -125,6 +125,10 @@ class Client {
   absl::StatusOr<std::vector<v1::RowScore>> Score(const std::string& name,
                                                   const Rows& rows,
                                                   Against against = {}) const;
+
+  // Creates the stream if need be.
+  absl::StatusOr<v1::SampleCounts> WriteSamples(
+      const v1::WriteSamplesRequest& request) const;
 
   // For rows that come a few at a time, or do not fit in memory.
   std::unique_ptr<RowWriter> OpenIngest(const std::string& name,
@@ -155,6 +159,16 @@ class Client {
   absl::StatusOr<v1::Stream> Merge(const std::string& name,
                                    const Client& server,
                                    const std::string& source) const;
+
+  // The steps of moving a stream: fence it, copy it, and delete what is left.
+  absl::Status Fence(const v1::FenceRequest& request) const;
+  absl::StatusOr<v1::Stream> Import(const std::string& name,
+                                    const Client& server,
+                                    const std::string& source) const;
+  absl::Status DeleteMovedStream(const std::string& name) const;
+
+  // The same connection, for a caller with another token.
+  Client WithToken(std::string token) const;
 
   // Passes on the stream's events until `on_event` returns false. The timeout
   // applies only to the first. After a lost connection it begins again, with

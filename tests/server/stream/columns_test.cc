@@ -121,5 +121,49 @@ TEST(Counters, AreLearntAndScoredAsTheirRates) {
              absl::StatusCode::kInvalidArgument, "under preprocessing none"));
 }
 
+TEST(RetiredColumns, LeaveTheModelOfTheOthersAsIfTheyHadNeverBeen) {
+  const Matrix rows = LowRank(150, 7, {5, 3}, 0.2, 1);
+  const std::vector<Index> staying = {0, 2, 3, 5, 6};
+  v1::Samples samples;
+  for (Index j = 0; j < rows.cols(); ++j) {
+    samples.add_series(std::to_string(j));
+    samples.add_counters(false);
+    for (Index i = 0; i < (j == 1 || j == 4 ? 70 : rows.rows()); ++i) {
+      samples.add_series_of(j);
+      samples.add_unix_nanos(i);
+      samples.add_values(rows(i, j));
+    }
+  }
+  v1::GatheringRules rules;
+  rules.set_overdue_before(1);
+  rules.set_abandoned_before(1);
+  rules.set_settled_before(1);
+  rules.set_max_series(7);
+  rules.set_retire_after_rows(80);
+  const Matrix kept = rows(Eigen::all, staying);
+  const Matrix later = LowRank(90, 5, {4, 2}, 0.2, 2);
+  Matrix all(240, 5);
+  all << kept, later;
+  for (const char* sketch : {"EXACT", "FREQUENT_DIRECTIONS"}) {
+    for (const v1::Preprocess preprocess :
+         {v1::PREPROCESS_CENTER, v1::PREPROCESS_STANDARDIZE}) {
+      TestStream stream(
+          absl::StrCat("rank: 2 sketch_size: 8 sketch: SKETCH_KIND_", sketch,
+                       " preprocess: ", preprocess));
+      v1::SampleCounts counts;
+      ASSERT_OK(stream.state().Gather(samples, rules, {}, counts));
+      ASSERT_EQ(stream.summary().config().width(), 5);
+      stream = stream.Reimported();
+      stream.Push(later);
+      const ScoreColumns expected = ExactPca(all, preprocess).Score(all, 2);
+      const ScoreColumns actual = stream.TwoPass(all);
+      EXPECT_LT(Discrepancy(actual.leverage, expected.leverage), 1e-8)
+          << sketch;
+      EXPECT_LT(Discrepancy(actual.distance, expected.distance), 1e-8)
+          << sketch;
+    }
+  }
+}
+
 }  // namespace
 }  // namespace sketchd::server

@@ -1,16 +1,17 @@
-#include "client/cli/json.h"
+#include "proto/json.h"
 
+#include <algorithm>
 #include <cmath>
 #include <vector>
 
+#include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
-#include "client/cli/spelling.h"
 #include "google/protobuf/text_format.h"
 #include "google/protobuf/util/json_util.h"
 #include "google/protobuf/wrappers.pb.h"
 
-namespace sketchd::cli {
+namespace sketchd {
 namespace {
 
 using google::protobuf::FieldDescriptor;
@@ -68,6 +69,15 @@ std::string JsonMembers(const Message& message) {
   return absl::StrJoin(members, ", ");
 }
 
+std::string Spelling(const google::protobuf::EnumValueDescriptor& value) {
+  if (value.number() == 0) return "auto";
+  // Every value has the same prefix as the first, PREFIX_UNSPECIFIED.
+  const size_t prefix = value.type()->value(0)->name().rfind('_') + 1;
+  std::string word = absl::AsciiStrToLower(value.name().substr(prefix));
+  std::replace(word.begin(), word.end(), '_', '-');
+  return word == "frequent-directions" ? "fd" : word;
+}
+
 std::string JsonString(const std::string& text) {
   google::protobuf::StringValue wrapper;
   wrapper.set_value(text);
@@ -77,4 +87,4 @@ std::string JsonString(const std::string& text) {
              : "null";
 }
 
-}  // namespace sketchd::cli
+}  // namespace sketchd

@@ -1,0 +1,110 @@
+/* global ScoreChart, make, replaceIfChanged, figure, counted, pValueText, whenText, ageText, badge, columnName */
+/* exported StreamView */
+
+/** One stream: its scores, its incidents and its model. */
+class StreamView {
+  constructor(root, name) {
+    this.name = name;
+    this.chart = null;
+    this.top = make('div');
+    this.legend = Object.assign(make('div'), {id: 'legend'});
+    this.canvas = Object.assign(make('div'), {id: 'chart', role: 'img', ariaLabel: 'Scores against the threshold'});
+    this.plot = make('section', make('h2', 'Score over time'), this.legend, this.canvas,
+        make('p.quiet', 'A typical row scores about 1, and rows above the dashed threshold are flagged. ' +
+            'Drag to zoom in, and double-click to zoom out. Times are UTC.'));
+    this.plot.hidden = true;
+    this.incidents = make('section');
+    this.model = make('section');
+    const back = Object.assign(make('a', '← All streams'), {href: '#'});
+    root.append(back, this.top, this.plot, this.incidents, this.model);
+    document.title = `${name} · sketchd`;
+  }
+
+  url() {
+    return `dashboard/stream?name=${encodeURIComponent(this.name)}`;
+  }
+
+  close() {
+    if (this.chart) this.chart.destroy();
+  }
+
+  show(stream) {
+    replaceIfChanged(this.top, [make('h1', stream.name, ' ', badge(stream, stream.now)), ...StreamView.status(stream)]);
+    if (stream.problem) return;
+    this.drawScores(stream.recent_scores);
+    const cards = stream.recent_incidents.reverse().map((incident) => this.card(incident, stream));
+    replaceIfChanged(this.incidents, stream.latest_score === null ? [] :
+        [make('h2', 'Incidents, newest first'), ...(cards.length ? cards : [make('p', 'None so far.')])]);
+    replaceIfChanged(this.model, StreamView.spectrum(stream));
+  }
+
+  static status(stream) {
+    if (stream.problem) return [make('p.banner', stream.problem)];
+    const {config, rows, rows_needed: needed, latest_score: latest} = stream;
+    const age = ageText(stream.latest_unix_nanos, stream.now);
+    const facts = make('p.quiet', [
+      `${counted(rows, 'row')} × ${counted(config.width, 'column')}`, age && `last row ${age}`,
+      config.false_alarm_rate && `false-alarm rate ${config.false_alarm_rate}`,
+    ].filter(Boolean).join(' · '));
+    if (config.two_pass_only) return [facts, make('p.panel', 'It is two-pass only, so it does not judge the rows that it learns.')];
+    if (latest) {
+      return [make('p.headline', 'Score ', make('b', figure(latest.score)),
+          ` against a threshold of ${figure(latest.threshold)}, p ${pValueText(latest.p_value)}`), facts];
+    }
+    const progress = Object.assign(make('progress'), {value: rows, max: Math.max(rows + needed, 1)});
+    const words = rows > 0 ? `Learning what is normal. Rows can be flagged after ${counted(needed, 'more row')}.` :
+        stream.waiting_rows > 0 ? 'Gathering its first scrape.' : 'Waiting for its first rows.';
+    return [facts, make('div.panel', make('p', words), progress)];
+  }
+
+  drawScores(scores) {
+    this.plot.hidden = scores.length === 0;
+    if (scores.length === 0) return;
+    this.firstRow = scores[0].row;
+    const timed = scores.every((score) => score.unix_nanos !== null);
+    if (!this.chart || this.chart.timed !== timed) {
+      this.close();
+      this.chart = new ScoreChart(this.canvas, this.legend, timed);
+    }
+    this.chart.draw(scores.map((each) => [this.position(each), each.score, each.threshold, each.anomaly])
+        .sort((a, b) => a[0] - b[0]));
+  }
+
+  position(moment) {
+    return this.chart.timed ? moment.unix_nanos / 1e6 : moment.row;
+  }
+
+  card(incident, stream) {
+    const {start, end, peak_score: peak} = incident;
+    const zoom = this.chart !== null && end.row >= this.firstRow && make('button', 'Show on chart');
+    if (zoom) zoom.addEventListener('click', () => this.chart.show(this.position(start), this.position(end)));
+    const columns = peak.top_columns.map((column) => {
+      const bar = make('i');
+      bar.style.width = `${80 * column.share}px`;
+      return make('tr', make('td', columnName(column)), make('td', figure(column.observed)),
+          make('td', figure(column.expected)), make('td', bar, `${Math.round(100 * column.share)}%`));
+    });
+    // Among so many rows, chance alone would give a lone one this odd.
+    const mild = incident.flagged_rows === 1 && peak.p_value * stream.recent_scores.length > 0.05;
+    return make(incident.open ? 'article' : mild ? 'article.mild' : 'article.closed',
+        make('header', make('h3', `${incident.open ? 'Open since ' : ''}${whenText(start)}`),
+            make('span', `${counted(incident.flagged_rows, 'row')} flagged`),
+            make('span', 'peak score ', make('b', figure(peak.score)),
+                `, p ${pValueText(peak.p_value)}${mild ? '; could be chance' : ''}`), zoom),
+        make('table', make('tr', ...['Column', 'Observed', 'Expected', 'Share'].map((label) => make('th', label))),
+            ...columns));
+  }
+
+  static spectrum({online_spectrum: shares, online_rank: rank}) {
+    if (shares.length === 0) return [];
+    const bars = shares.map((share, j) => {
+      const bar = make(j < rank ? 'div.usual' : 'div', make('span', j < 8 ? figure(Number((100 * share).toFixed(1))) : ''));
+      bar.style.height = `${100 * Math.sqrt(share / shares[0])}%`;
+      bar.title = `Direction ${j + 1}: ${figure(100 * share)}%`;
+      return bar;
+    });
+    return [make('h2', 'Spectrum'), make('div.spectrum', ...bars),
+      make('p.quiet', `The percentage of the variance along each of the strongest directions, on a root scale. ` +
+          `The model takes ${counted(rank, 'direction')} as usual, shown in blue.`)];
+  }
+}

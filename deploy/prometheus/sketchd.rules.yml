@@ -1,0 +1,58 @@
+groups:
+  - name: sketchd-streams
+    rules:
+      # A lone flagged row is often chance: one in a thousand is, by default.
+      - alert: SketchdAnomaly
+        expr: >
+          sketchd_stream_incident_flagged_rows >= 2
+          unless on (instance, stream)
+          time() - sketchd_stream_last_row_timestamp_seconds > 600
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.stream }} is behaving abnormally"
+          description: "Most to blame: {{ $labels.column }}. {{ $value }} rows have been flagged."
+          dashboard: "http://{{ $labels.instance }}/#{{ $labels.stream }}"
+
+      # It stops after a day, so that a retired host does not alert for ever.
+      - alert: SketchdStreamSilent
+        expr: (time() - sketchd_stream_last_row_timestamp_seconds > 600) < 86400
+        labels: {severity: info}
+        annotations:
+          summary: "{{ $labels.stream }} has had no rows for {{ $value | humanizeDuration }}"
+
+  - name: sketchd-service
+    rules:
+      - alert: SketchdDown
+        expr: up{job="sketchd"} == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "sketchd at {{ $labels.instance }} cannot be scraped"
+
+      - alert: SketchdCannotStore
+        expr: increase(sketchd_storage_failed_commits_total[5m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "sketchd at {{ $labels.instance }} cannot write to its disk, and refuses new rows"
+
+      - alert: SketchdStreamsNotLoaded
+        expr: sketchd_streams_not_loaded > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "sketchd at {{ $labels.instance }} could not load {{ $value }} of its streams"
+
+      - alert: SketchdDroppingSamples
+        expr: >
+          rate(sketchd_remote_write_samples_total{outcome=~"invalid|late|over_column_limit|stream_refused"}[5m]) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "sketchd at {{ $labels.instance }} keeps dropping samples: {{ $labels.outcome }}"
+
+      - alert: SketchdBudgetNearlyFull
+        expr: >
+          sketchd_memory_reserved_bytes{use="streams"}
+          > ignoring (use) 0.9 * 2 / 3 * sketchd_memory_budget_bytes
+        labels: {severity: warning}
+        annotations:
+          summary: "sketchd at {{ $labels.instance }} will soon refuse new streams"

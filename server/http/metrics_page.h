@@ -1,0 +1,21 @@
+#ifndef SKETCHD_SERVER_HTTP_METRICS_PAGE_H_
+#define SKETCHD_SERVER_HTTP_METRICS_PAGE_H_
+
+#include <cstdint>
+#include <string>
+
+#include "server/http/remote_write.h"
+#include "server/stream/registry.h"
+#include "server/telemetry/request_stats.h"
+
+namespace sketchd::server {
+
+// The text of /metrics. Of the streams with this prefix, the `most` abnormal
+// have series of their own.
+std::string MetricsPage(const Registry& registry, const RequestStats& requests,
+                        const RemoteWrite& remote_write,
+                        const std::string& prefix, size_t most);
+
+}  // namespace sketchd::server
+
+#endif  // SKETCHD_SERVER_HTTP_METRICS_PAGE_H_

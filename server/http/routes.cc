@@ -1,0 +1,128 @@
+#include "server/http/routes.h"
+
+#include <utility>
+
+#include "absl/strings/match.h"
+#include "proto/status_macros.h"
+#include "re2/re2.h"
+#include "server/http/dashboard.h"
+#include "server/http/metrics_page.h"
+
+namespace sketchd::server {
+namespace {
+
+constexpr char kWritePath[] = "/api/v1/write";
+constexpr char kMetricsPath[] = "/metrics";
+constexpr char kFleetPath[] = "/dashboard/fleet";
+constexpr char kStreamPath[] = "/dashboard/stream";
+
+HttpResponse Refusal(const absl::Status& status) {
+  const int code = absl::IsUnauthenticated(status)    ? 401
+                   : absl::IsPermissionDenied(status) ? 403
+                   : absl::IsNotFound(status)         ? 404
+                   : absl::IsInvalidArgument(status)  ? 400
+                                                      : 503;
+  return HttpResponse::Text(code, status.message());
+}
+
+HttpPlan Answer(std::string name, HttpResponse response) {
+  return {std::move(name),
+          [response = std::move(response)](const std::string& /*body*/) {
+            return response;
+          }};
+}
+
+// Another site can point a name of its own at 127.0.0.1, but not these.
+bool IsLoopbackHost(const std::string& host) {
+  static const RE2* const kLoopback =
+      new RE2(R"((?i)(|(.*\.)?localhost|127\.\d+\.\d+\.\d+|\[::1\])(:\d+)?)");
+  return RE2::FullMatch(host, *kLoopback);
+}
+
+// Browsers say so when it is a page from elsewhere that asks.
+bool IsFromAnotherSite(const HttpRequest& request) {
+  const std::string site = request.Header("sec-fetch-site");
+  if (!site.empty()) return site != "same-origin" && site != "none";
+  const std::string origin = request.Header("origin");
+  return !origin.empty() &&
+         !absl::EndsWithIgnoreCase(origin, "://" + request.Header("host"));
+}
+
+}  // namespace
+
+absl::Status Routes::Admit(const HttpRequest& request, Role role,
+                           Pass& pass) const {
+  if (parts_.local_only && !IsLoopbackHost(request.Header("host"))) {
+    return absl::PermissionDeniedError(
+        "a server without tokens answers only to localhost and loopback "
+        "addresses; use one of those, or give it --tokens");
+  }
+  if (IsFromAnotherSite(request))
+    return absl::PermissionDeniedError("other sites may not use this server");
+  if (!request.certified)
+    return absl::PermissionDeniedError(
+        "the server needs a client certificate from its authority");
+  RETURN_IF_ERROR(pass.Allow(role));
+  return ready_ ? absl::OkStatus()
+                : absl::UnavailableError("the server is starting or stopping");
+}
+
+HttpPlan Routes::PlanWrite(const HttpRequest& request) const {
+  if (request.method != "POST")
+    return Answer(kWritePath, HttpResponse::Text(405, "this takes POST"));
+  const std::string authorization = request.Header("authorization");
+  Pass pass = parts_.gate.PassFor(authorization);
+  if (const absl::Status admitted = Admit(request, Role::kWrite, pass);
+      !admitted.ok())
+    return Answer(kWritePath, Refusal(admitted));
+  if (auto refusal = RemoteWrite::CheckHeaders(request))
+    return Answer(kWritePath, *std::move(refusal));
+  const std::string token = authorization.substr(authorization.rfind(' ') + 1);
+  return {kWritePath,
+          [this, pass, token](const std::string& body) mutable {
+            return parts_.remote_write.Respond(body, pass, token);
+          },
+          /*takes_body=*/true};
+}
+
+absl::StatusOr<HttpResponse> Routes::Read(const HttpRequest& request) const {
+  Pass pass = parts_.gate.PassFor(request.Header("authorization"));
+  RETURN_IF_ERROR(Admit(request, Role::kRead, pass));
+  ASSIGN_OR_RETURN(const std::string prefix, pass.Narrow(""));
+  if (request.path == kFleetPath)
+    return FleetData(parts_.registry, prefix, request.Parameter("filter"));
+  if (request.path == kMetricsPath) {
+    return HttpResponse{
+        200,
+        MetricsPage(parts_.registry, parts_.requests, parts_.remote_write,
+                    prefix, parts_.metrics_streams),
+        "text/plain; version=0.0.4; charset=utf-8"};
+  }
+  RETURN_IF_ERROR(pass.Allow(Role::kRead, request.Parameter("name")));
+  ASSIGN_OR_RETURN(const auto stream,
+                   parts_.registry.Find(request.Parameter("name")));
+  return StreamData(*stream);
+}
+
+HttpPlan Routes::Plan(const HttpRequest& request) const {
+  const std::string& path = request.path;
+  if (path == kWritePath) return PlanWrite(request);
+  if (request.method != "GET" && request.method != "HEAD")
+    return Answer("other", HttpResponse::Text(405, "this takes GET"));
+  if (path == "/healthz") return Answer(path, HttpResponse::Text(200, "alive"));
+  if (path == "/readyz")
+    return Answer(path, ready_ ? HttpResponse::Text(200, "ready")
+                               : HttpResponse::Text(503, "not ready"));
+  if (auto file = DashboardFile(path)) return Answer(path, *std::move(file));
+  if (path != kMetricsPath && path != kFleetPath && path != kStreamPath)
+    return Answer("other",
+                  HttpResponse::Text(
+                      404, "there is no such page; the dashboard is at /"));
+  return {path, [this, request](const std::string& /*body*/) {
+            absl::StatusOr<HttpResponse> response = Read(request);
+            return response.ok() ? *std::move(response)
+                                 : Refusal(response.status());
+          }};
+}
+
+}  // namespace sketchd::server

@@ -1,0 +1,89 @@
+#ifndef SKETCHD_SERVER_STREAM_GATHERER_H_
+#define SKETCHD_SERVER_STREAM_GATHERER_H_
+
+#include <cstdint>
+#include <map>
+#include <optional>
+#include <set>
+#include <string>
+#include <vector>
+
+#include "absl/container/flat_hash_map.h"
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "sketchd/v1/state.pb.h"
+#include "sketchd/v1/storage.pb.h"
+
+namespace sketchd::server {
+
+// Gathers one stream's samples into rows, one for each time.
+//
+// Samples are in order only within a series. So a row is whole once every
+// series has a sample of that time or later, leaving aside those that have said
+// that they are gone or have let a row down. Even then it settles for a moment,
+// as a new series may be on its way. Not thread-safe.
+class Gatherer {
+ public:
+  // What decides whether the oldest row is due. Cheap to copy.
+  struct Front {
+    int64_t arrived = 0;
+    bool whole = false;
+    bool last = false;
+
+    bool IsDue(const v1::GatheringRules& rules) const;
+  };
+
+  // What it would hold with some samples added.
+  struct Growth {
+    uint64_t series = 0;
+    uint64_t bytes = 0;
+  };
+
+  // INVALID_ARGUMENT if the samples cannot be added.
+  absl::StatusOr<Growth> Check(const v1::Samples& samples,
+                               uint32_t max_series) const;
+  v1::SampleCounts Add(const v1::Samples& samples, uint32_t max_series,
+                       int64_t unix_seconds);
+
+  // The oldest rows, as many as are due and fit a batch; perhaps none. They
+  // stay here until Drop.
+  v1::Rows Due(const v1::GatheringRules& rules) const;
+  // Returns the names of the series that have now been silent for too long,
+  // and forgets them.
+  std::set<std::string> Drop(int rows, uint64_t retire_after_rows);
+
+  std::optional<Front> front() const;
+  uint64_t waiting_rows() const { return rows_.size(); }
+  uint64_t series_count() const { return series_.size(); }
+  uint64_t bytes() const {
+    return BytesFor(series_.size(), name_bytes_, rows_.size());
+  }
+
+  void Save(v1::Gathering& saved) const;
+  absl::Status Load(const v1::Gathering& saved);
+
+ private:
+  struct Row {
+    int64_t arrived = 0;
+    std::vector<double> values;  // For the first however many series.
+  };
+  using Series = v1::Gathering::Series;
+
+  static uint64_t BytesFor(uint64_t series, uint64_t name_bytes, uint64_t rows);
+  int64_t WholeThrough() const;
+  bool IsPast(int64_t unix_nanos) const;
+  void AddSeries(Series series);
+  void AddSample(uint32_t place, int64_t unix_nanos, double value,
+                 int64_t unix_seconds, v1::SampleCounts& counts);
+  std::set<std::string> Retire(uint64_t after_rows);
+
+  std::vector<Series> series_;
+  absl::flat_hash_map<std::string, uint32_t> places_;
+  uint64_t name_bytes_ = 0;
+  std::map<int64_t, Row> rows_;
+  std::set<int64_t> learnt_;
+};
+
+}  // namespace sketchd::server
+
+#endif  // SKETCHD_SERVER_STREAM_GATHERER_H_

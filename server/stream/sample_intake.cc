@@ -1,0 +1,110 @@
+#include "server/stream/sample_intake.h"
+
+#include <algorithm>
+#include <ctime>
+#include <utility>
+#include <vector>
+
+namespace sketchd::server {
+namespace {
+
+// Prometheus holds a batch back for up to 5 s.
+constexpr int kSettlingSeconds = 6;
+constexpr int kWaitsUntilAbandoned = 10;
+
+// Has the stream's strand run `change`, and tells how that turned out.
+Receipt OnStrand(const std::shared_ptr<Stream>& stream,
+                 std::function<absl::StatusOr<Receipt>(Stream&)> change) {
+  Receipt outcome = Receipt::Pending();
+  stream->strand().Submit([stream, outcome, change = std::move(change)] {
+    const absl::StatusOr<Receipt> receipt = change(*stream);
+    if (!receipt.ok()) return outcome.Settle(receipt.status());
+    receipt->Then(
+        [outcome](const absl::Status& stored) { outcome.Settle(stored); });
+  });
+  return outcome;
+}
+
+}  // namespace
+
+void SampleIntake::Start() {
+  undisturbed_since_ = std::time(nullptr);
+  fences_seen_ = registry_.commons().fences.generation();
+  ticker_.emplace(std::chrono::milliseconds(500), [this] { LearnDueRows(); });
+}
+
+v1::GatheringRules SampleIntake::RulesNow() const {
+  const int64_t now = std::time(nullptr);
+  // Time in which the rest of a row could not have got through does not count.
+  const auto ago = [&](int64_t seconds) {
+    return now - seconds > undisturbed_since_ ? now - seconds : 0;
+  };
+  v1::GatheringRules rules;
+  rules.set_settled_before(
+      ago(std::min(kSettlingSeconds, options_.wait_seconds) - 1));
+  rules.set_overdue_before(ago(options_.wait_seconds));
+  rules.set_abandoned_before(
+      ago(int64_t{kWaitsUntilAbandoned} * options_.wait_seconds));
+  rules.set_max_series(options_.max_series);
+  rules.set_retire_after_rows(options_.retire_after_rows);
+  return rules;
+}
+
+absl::StatusOr<std::shared_ptr<Stream>> SampleIntake::FindOrCreate(
+    const std::string& name) {
+  auto found = registry_.Find(name);
+  if (!absl::IsNotFound(found.status())) return found;
+  const auto added = registry_.Create(name, options_.config);
+  if (added.ok()) return added->stream;
+  return absl::IsAlreadyExists(added.status()) ? registry_.Find(name)
+                                               : added.status();
+}
+
+Receipt SampleIntake::Write(const v1::WriteSamplesRequest& request,
+                            const std::string& /*token*/,
+                            v1::SampleCounts& counts) {
+  const auto stream = FindOrCreate(request.name());
+  if (!stream.ok()) {
+    Receipt refusal = Receipt::Pending();
+    refusal.Settle(stream.status());
+    return refusal;
+  }
+  return OnStrand(*stream, [this, &request, &counts](Stream& target) {
+    v1::GatheringRules rules = RulesNow();
+    auto receipt = target.Gather(request.samples(), rules, counts);
+    if (!absl::IsResourceExhausted(receipt.status()) ||
+        IsOverloaded(receipt.status()) || target.view()->summary.rows() == 0)
+      return receipt;
+    // With no room for new series, the old ones go on.
+    rules.set_max_series(0);
+    receipt = target.Gather(request.samples(), rules, counts);
+    if (absl::IsResourceExhausted(receipt.status()) && target.view()->gathering)
+      receipt = Overloaded("there is no room for more waiting rows");
+    return receipt;
+  });
+}
+
+void SampleIntake::LearnDueRows() {
+  const Store* store = registry_.resources().store;
+  const uint64_t fences = registry_.commons().fences.generation();
+  const uint64_t failures =
+      store != nullptr ? store->totals().failed_commits : 0;
+  if (std::exchange(fences_seen_, fences) +
+          std::exchange(failed_commits_seen_, failures) !=
+      fences + failures)
+    undisturbed_since_ = std::time(nullptr);
+  const v1::GatheringRules rules = RulesNow();
+  std::vector<Receipt> receipts;
+  for (const auto& stream : registry_.All()) {
+    const auto view = stream->view();
+    if (!view->gathering || !view->gathering->IsDue(rules)) continue;
+    receipts.push_back(OnStrand(stream, [&rules](Stream& target) {
+      v1::SampleCounts none;
+      return target.Gather({}, rules, none);
+    }));
+  }
+  // Rows that could not be learnt are still due next time.
+  for (const Receipt& receipt : receipts) receipt.Wait().IgnoreError();
+}
+
+}  // namespace sketchd::server

@@ -1,0 +1,52 @@
+#ifndef SKETCHD_SERVER_STREAM_SAMPLE_INTAKE_H_
+#define SKETCHD_SERVER_STREAM_SAMPLE_INTAKE_H_
+
+#include <atomic>
+#include <cstdint>
+#include <optional>
+
+#include "server/base/ticker.h"
+#include "server/stream/registry.h"
+#include "server/stream/sample_sink.h"
+
+namespace sketchd::server {
+
+struct IntakeOptions {
+  v1::StreamConfig config;  // Of the streams that it creates.
+  // How long a row waits for a series that has not been heard from.
+  int wait_seconds = 60;
+  uint32_t max_series = 10'000;
+  uint64_t retire_after_rows = 5'760;
+};
+
+// Brings samples to this server's streams, creating them if need be, and sees
+// to it that rows are learnt when they fall due. The registry must outlive it.
+class SampleIntake final : public SampleSink {
+ public:
+  SampleIntake(Registry& registry, IntakeOptions options)
+      : registry_(registry), options_(std::move(options)) {}
+
+  // Call it once the registry has recovered, before any Write.
+  void Start();
+
+  // The caller's right to the stream has been checked already.
+  Receipt Write(const v1::WriteSamplesRequest& request,
+                const std::string& token, v1::SampleCounts& counts) override;
+
+ private:
+  absl::StatusOr<std::shared_ptr<Stream>> FindOrCreate(const std::string& name);
+  v1::GatheringRules RulesNow() const;
+  void LearnDueRows();
+
+  Registry& registry_;
+  const IntakeOptions options_;
+  // Senders have had no cause to hold back since then.
+  std::atomic<int64_t> undisturbed_since_ = 0;
+  uint64_t fences_seen_ = 0;
+  uint64_t failed_commits_seen_ = 0;
+  std::optional<Ticker> ticker_;
+};
+
+}  // namespace sketchd::server
+
+#endif  // SKETCHD_SERVER_STREAM_SAMPLE_INTAKE_H_

@@ -1,0 +1,27 @@
+// Decodes one remote write body again and again, and prints samples per second
+// of processor time.
+// Usage: decode_loop FILE
+
+#include <cstdio>
+#include <ctime>
+
+#include "proto/small_file.h"
+#include "server/http/write_decoder.h"
+
+int main(int argc, char** argv) {
+  namespace server = sketchd::server;
+  const auto body = sketchd::ReadSmallFile(argc > 1 ? argv[1] : "");
+  const auto namer = server::SeriesNamer::Make({});
+  if (!body.ok() || !namer.ok()) return 1;
+  double samples = 0;
+  const std::clock_t start = std::clock();
+  while (std::clock() - start < 3 * CLOCKS_PER_SEC) {
+    const auto decoded = server::DecodeWrite(*body, *namer, 1,
+                                             server::MemoryBudget::Unlimited());
+    if (!decoded.ok()) return 1;
+    for (const auto& stream : decoded->streams)
+      samples += stream.samples().values_size();
+  }
+  std::printf("%f\n", samples * CLOCKS_PER_SEC /
+                          static_cast<double>(std::clock() - start));
+}

@@ -1,0 +1,59 @@
+"""Debian's Prometheus and node_exporter on loopback, with the shipped configuration."""
+
+import contextlib
+import json
+import shutil
+import subprocess
+import time
+import urllib.parse
+from pathlib import Path
+from typing import Any, Iterator
+
+from support.programs import ROOT, Server, free_port, running, wait_until
+from support.remote_write import fetch
+
+
+class Prometheus:
+    def __init__(self, address: str, exporter: str):
+        self._address = address
+        self.stream = f"node/{exporter}"
+
+    def query(self, expression: str) -> Any:
+        answer = fetch(self._address, "/api/v1/query?query=" + urllib.parse.quote(expression))
+        return json.loads(answer.text)["data"]["result"] if answer.code == 200 else []
+
+    def scrape_millis(self) -> list[int]:
+        """The time of every scrape of this machine so far."""
+        return [round(1000 * moment) for series in self.query('up{job="node"}[1d]')
+                for moment, _ in series["values"]]
+
+
+@contextlib.contextmanager
+def prometheus(server: Server, folder: Path, interval: str, queue: str = "{}") -> Iterator[Prometheus]:
+    """Only the addresses, the interval and remote write's `queue_config` are changed."""
+    address, exporter = f"127.0.0.1:{free_port()}", f"127.0.0.1:{free_port()}"
+    shutil.copytree(ROOT / "deploy/prometheus", folder / "config")
+    config = folder / "config/prometheus.yml"
+    config.write_text(config.read_text().replace("127.0.0.1:7434", server.http)
+                      .replace("127.0.0.1:9100", exporter).replace("15s", interval)
+                      .replace("/api/v1/write\n", f"/api/v1/write\n    queue_config: {queue}\n"))
+    with (folder / "prometheus.log").open("w") as log, \
+            running("prometheus-node-exporter", f"--web.listen-address={exporter}", log=log), \
+            running("prometheus", f"--config.file={config}", f"--web.listen-address={address}",
+                    f"--storage.tsdb.path={folder / 'tsdb'}", log=log):
+        wait_until(lambda: "ready to receive web requests" in Path(log.name).read_text())
+        yield Prometheus(address, exporter)
+
+
+HOGS = {
+    "CPU": "import os\nwhile os.getppid() > 1: pass",
+    "memory": "import time\nheld = b'x' * (3 << 30)\ntime.sleep(600)",
+}
+
+
+def hog(kind: str, seconds: float) -> int:
+    """Returns when it began, in nanoseconds."""
+    start = time.time_ns()
+    with running("/usr/bin/python3", "-c", HOGS[kind], log=subprocess.DEVNULL):
+        time.sleep(seconds)
+    return start
