@@ -2,7 +2,9 @@ add_library(sketchd_client STATIC
   src/client.cc src/connection.cc src/exchange.cc src/ingest_exchange.cc
   src/local_model.cc src/rows.cc)
 add_library(sketchd::client ALIAS sketchd_client)
-target_include_directories(sketchd_client PUBLIC include)
+set_target_properties(sketchd_client PROPERTIES EXPORT_NAME client POSITION_INDEPENDENT_CODE ON)
+target_include_directories(sketchd_client
+                           PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>)
 target_compile_features(sketchd_client PUBLIC cxx_std_20)
 target_link_libraries(sketchd_client PUBLIC sketchd_proto PRIVATE absl::str_format)
 
@@ -26,8 +28,9 @@ include(web/embed.cmake)
 add_executable(sketchctl
   cli/arguments.cc cli/backup_commands.cc cli/client_options.cc cli/column_plan.cc
   cli/console.cc cli/csv_output.cc cli/descriptions.cc
-  cli/findings.cc cli/interrupt.cc cli/main.cc cli/private_server.cc
-  cli/report.cc cli/row_commands.cc cli/row_job.cc cli/spelling.cc cli/stream_commands.cc
+  cli/findings.cc cli/interrupt.cc cli/main.cc cli/move_command.cc
+  cli/private_server.cc cli/report.cc cli/slot_map.cc
+  cli/row_commands.cc cli/row_job.cc cli/spelling.cc cli/stream_commands.cc
   cli/summary_output.cc cli/table_feed.cc cli/text_table.cc cli/transfer_commands.cc
   cli/whole_file.cc)
 sketchd_embed(sketchctl report_assets.h report.html report.js)

@@ -23,12 +23,14 @@ add_custom_target(sketchd_proto_sources DEPENDS ${outputs})
 
 add_library(sketchd_proto STATIC ${outputs})
 add_dependencies(sketchd_proto sketchd_proto_sources)
-target_include_directories(sketchd_proto SYSTEM PUBLIC ${CMAKE_CURRENT_BINARY_DIR})
+target_include_directories(sketchd_proto SYSTEM
+                           PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_BINARY_DIR}>)
 target_link_libraries(sketchd_proto PUBLIC PkgConfig::GRPC protobuf::libprotobuf
                                            absl::status absl::statusor absl::strings)
 target_compile_options(sketchd_proto PRIVATE -w)
 # Generated files reuse their local names.
-set_target_properties(sketchd_proto PROPERTIES UNITY_BUILD OFF)
+set_target_properties(sketchd_proto PROPERTIES UNITY_BUILD OFF EXPORT_NAME proto
+                                               POSITION_INDEPENDENT_CODE ON)
 
 add_library(sketchd_json STATIC EXCLUDE_FROM_ALL json.cc)
 target_link_libraries(sketchd_json PUBLIC sketchd_proto)

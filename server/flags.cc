@@ -64,6 +64,11 @@ void DefineServing(CLI::App& app, Flags& flags) {
          "Where to serve the dashboard, metrics and remote write; by default " +
              flags.http->ToString())
       ->type_name("HOST:PORT|off");
+  app.add_option("--http-names", flags.http_names,
+                 "Without authentication, the host names that HTTP answers to "
+                 "beside localhost")
+      ->delimiter(',')
+      ->type_name("A,B");
   app.add_option("--data-dir", flags.data_dir,
                  "Where streams are kept; by default " + flags.data_dir)
       ->type_name("DIR")

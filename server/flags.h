@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "server/access/address.h"
 #include "server/access/secrets.h"
@@ -18,7 +19,8 @@ struct Flags {
   Address listen{"127.0.0.1", 7433};
   std::optional<Address> http = Address{"127.0.0.1", 7434};
   bool http_chosen = false;  // If not, the server does without a taken port.
-  std::string data_dir;      // Empty keeps every stream in memory alone.
+  std::vector<std::string> http_names;
+  std::string data_dir;  // Empty keeps every stream in memory alone.
   SecretFiles secrets;
   int threads = 1;
   uint64_t memory_budget = 0;

@@ -176,9 +176,8 @@ absl::Status Serve(const Flags& flags) {
                            std::max(1, 1000 * flags.step_seconds),
                            forwarder ? *forwarder : intake, memory);
   Routes routes({secrets.gate(), registry, stats, remote_write,
-                 flags.metrics_streams,
-                 !flags.secrets.authenticates() && flags.http &&
-                     flags.http->IsLoopback()});
+                 flags.metrics_streams, !flags.secrets.authenticates(),
+                 flags.http_names});
   ASSIGN_OR_RETURN(const auto http,
                    StartHttp(flags, routes, secrets, memory, stats));
 

@@ -44,8 +44,8 @@ set_target_properties(faulty_disk PROPERTIES COMPILE_OPTIONS "-Wall;-Wextra" LIN
                       LIBRARY_OUTPUT_DIRECTORY ${CMAKE_RUNTIME_OUTPUT_DIRECTORY})
 
 # Debian's Python modules are for Debian's interpreter.
-foreach(name access alerts cli crashes dashboard durability http input_files large_inputs limits
-             prometheus public_data python_client remote_write)
+foreach(name access alerts cli cluster crashes dashboard durability http input_files kubernetes
+             large_inputs limits packages prometheus public_data python_client remote_write)
   add_test(NAME e2e_${name} COMMAND /usr/bin/python3 -B -m pytest e2e/test_${name}.py
            WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
   set_tests_properties(e2e_${name} PROPERTIES TIMEOUT 900 ENVIRONMENT

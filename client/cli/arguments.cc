@@ -7,6 +7,7 @@
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_join.h"
 #include "proto/json.h"
+#include "proto/slots.h"
 #include "sketchd/client.h"
 
 namespace sketchd::cli {
@@ -300,7 +301,9 @@ void AddAdminCommands(CLI::App& app, Arguments& arguments) {
   CLI::App& list = AddCommand(app, "list", "List the streams");
   list.add_flag("--json", arguments.json, "As a JSON array");
   AddPrefix(list, arguments, "Only those whose names begin with this");
-  AddStreamCommand(app, arguments, "delete", "Delete a stream and its models");
+  AddStreamCommand(app, arguments, "delete", "Delete a stream and its models")
+      .add_flag("--moved", arguments.moved,
+                "It is fenced here, and lives on another server");
 
   AddStreamCommand(app, arguments, "export",
                    "Write a stream's whole state to a file")
@@ -342,6 +345,56 @@ void AddBackupCommands(CLI::App& app, Arguments& arguments) {
     AddPrefix(command, arguments,
               "Only the streams whose names begin with this");
   }
+}
+
+void AddSlots(const std::string& range, std::set<uint32_t>& slots) {
+  const size_t dash = range.find('-');
+  uint32_t first = 0;
+  uint32_t last = 0;
+  if (!absl::SimpleAtoi(range.substr(0, dash), &first) ||
+      !absl::SimpleAtoi(range.substr(dash + 1), &last) || first > last ||
+      last >= kSlots)
+    throw CLI::ValidationError(
+        "--slots", "expected numbers from 0 to 255, such as 7,64-85");
+  while (first <= last) slots.insert(first++);
+}
+
+void AddClusterCommands(CLI::App& app, Arguments& arguments) {
+  AddCommand(app, "ping",
+             "Succeed if the server is up and ready; it needs no token");
+  CLI::App& move = AddCommand(app, "move",
+                              "Move streams with all their state from this "
+                              "server to another; safe to run again");
+  move.add_option("NAME", arguments.sources, "Single streams")->type_name("");
+  move.add_option_function<std::vector<std::string>>(
+          "--slots",
+          [&](const std::vector<std::string>& ranges) {
+            for (const std::string& range : ranges)
+              AddSlots(range, arguments.slots);
+          },
+          "Every stream in these hash slots")
+      ->delimiter(',')
+      ->allow_extra_args(false)
+      ->type_name("7,64-85");
+  move.add_option("--to", arguments.target_server,
+                  "The other server itself, not a proxy")
+      ->required()
+      ->type_name("HOST:PORT");
+  move.add_option("--map", arguments.map_file,
+                  "HAProxy's table, to be checked first and rewritten last")
+      ->type_name("FILE")
+      ->needs(AddCount(
+          move, "--from-shard", 0, kSlots,
+          [&](uint64_t shard) { arguments.source_shard = shard; },
+          "This server's number in it"))
+      ->needs(AddCount(
+          move, "--to-shard", 0, kSlots,
+          [&](uint64_t shard) { arguments.target_shard = shard; },
+          "The other's"));
+  move.callback([&] {
+    if (arguments.sources.empty() && arguments.slots.empty())
+      throw CLI::RequiredError("NAME or --slots");
+  });
 }
 
 void AddConnectionFlags(CLI::App& app, Arguments& arguments) {
@@ -404,6 +457,7 @@ std::optional<int> ParseArguments(int argc, char** argv, Arguments& arguments) {
   AddRowCommands(app, arguments);
   AddAdminCommands(app, arguments);
   AddBackupCommands(app, arguments);
+  AddClusterCommands(app, arguments);
   try {
     app.parse(argc, argv);
   } catch (const CLI::ParseError& error) {

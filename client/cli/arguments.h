@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -31,6 +32,7 @@ struct Arguments {
   std::string name_prefix;
   v1::StreamConfig config;
   bool ephemeral = false;
+  bool moved = false;
   input::ReadOptions read;
 
   std::vector<std::string> counters;
@@ -48,6 +50,12 @@ struct Arguments {
   std::vector<std::string> sources;
   std::vector<std::string> source_files;
   std::optional<std::string> source_server;
+
+  std::string target_server;
+  std::set<uint32_t> slots;
+  std::string map_file;
+  uint64_t source_shard = 0;
+  uint64_t target_shard = 0;
 };
 
 // Fills `arguments`. If there is nothing to run, because help was asked for or

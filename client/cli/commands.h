@@ -29,6 +29,7 @@ absl::Status Create(const Client& client, const Arguments& arguments);
 absl::Status Info(const Client& client, const Arguments& arguments);
 absl::Status List(const Client& client, const Arguments& arguments);
 absl::Status Watch(const Client& client, const Arguments& arguments);
+absl::Status Ping(const Client& client, const Arguments& arguments);
 absl::Status Delete(const Client& client, const Arguments& arguments);
 
 // transfer_commands.cc
@@ -39,6 +40,9 @@ absl::Status Merge(const Client& client, const Arguments& arguments);
 // backup_commands.cc
 absl::Status Backup(const Client& client, const Arguments& arguments);
 absl::Status Restore(const Client& client, const Arguments& arguments);
+
+// move_command.cc
+absl::Status Move(const Client& client, const Arguments& arguments);
 
 // A name for a stream that lasts as long as one command.
 inline std::string ScratchName(const std::string& prefix, const char* purpose) {

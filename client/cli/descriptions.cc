@@ -79,6 +79,7 @@ void AddModel(const v1::ModelInfo& model, std::vector<TableRow>& rows) {
 
 std::string StateOf(const v1::Stream& stream) {
   if (!stream.problem().empty()) return "NOT LOADED";
+  if (stream.fenced()) return "fenced";
   if (stream.config().two_pass_only()) return "two-pass only";
   if (!stream.has_threshold()) return "warming up";
   return stream.latest_incident().open() ? "INCIDENT" : "normal";
@@ -185,6 +186,9 @@ std::string DescribeStream(const v1::Stream& stream,
   for (int i = std::max(0, incidents - 5); i < incidents; ++i)
     rows.push_back({"", DescribeIncident(stream.recent_incidents(i))});
   add_if(true, "memory", Size(stream.state_bytes()));
+  add_if(stream.waiting_rows() > 0, "gathering",
+         Counted(stream.waiting_rows(), "scrape"));
+  add_if(stream.fenced(), "fenced", "it takes no changes on this server");
   add_if(stream.ephemeral(), "ephemeral", "it ends with the server");
   add_if(true, "frozen models",
          stream.model_versions().empty()

@@ -55,7 +55,7 @@ absl::Status Run(const Arguments& arguments) {
           {"info", Info},           {"list", List},     {"delete", Delete},
           {"export", Export},       {"import", Import}, {"merge", Merge},
           {"calibrate", Calibrate}, {"watch", Watch},   {"backup", Backup},
-          {"restore", Restore}};
+          {"restore", Restore},     {"move", Move},     {"ping", Ping}};
   const Client client(arguments.server.value_or(kDefaultAddress), options);
   return WithAdvice(commands.at(arguments.command)(client, arguments),
                     arguments, options);

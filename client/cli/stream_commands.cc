@@ -86,8 +86,18 @@ absl::Status Watch(const Client& client, const Arguments& arguments) {
   return printed;
 }
 
+// A server does not listen until it is ready, so even a refusal is good news.
+absl::Status Ping(const Client& client, const Arguments& /*arguments*/) {
+  const absl::Status answer = client.ListStreams("ping").status();
+  if (!absl::IsUnauthenticated(answer) && !absl::IsPermissionDenied(answer))
+    RETURN_IF_ERROR(answer);
+  Say("ready");
+  return absl::OkStatus();
+}
+
 absl::Status Delete(const Client& client, const Arguments& arguments) {
-  RETURN_IF_ERROR(client.DeleteStream(arguments.name));
+  RETURN_IF_ERROR(arguments.moved ? client.DeleteMovedStream(arguments.name)
+                                  : client.DeleteStream(arguments.name));
   Say("deleted " + arguments.name);
   return absl::OkStatus();
 }

@@ -226,8 +226,9 @@ absl::StatusOr<v1::SampleCounts> Client::WriteSamples(
   return Ask(*connection_, &Stub::WriteSamples, request);
 }
 
-absl::Status Client::Fence(const v1::FenceRequest& request) const {
-  return Ask(*connection_, &Stub::Fence, request).status();
+absl::StatusOr<v1::FenceResponse> Client::Fence(
+    const v1::FenceRequest& request) const {
+  return Ask(*connection_, &Stub::Fence, request);
 }
 
 absl::StatusOr<v1::Stream> Client::Import(const std::string& name,
@@ -389,7 +390,7 @@ absl::Status Client::Watch(
         [&](const auto& event, Exchange& call) {
           call.WaitForever();
           backoff.Reset();
-          wanted = on_event(event);
+          wanted = event.ByteSizeLong() == 0 || on_event(event);
           return wanted ? absl::OkStatus() : absl::CancelledError();
         });
   } while (backoff.Retry(status));

@@ -28,7 +28,7 @@ class FleetView {
       fleet.not_loaded && `${fleet.not_loaded} not loaded`,
       fleet.total > fleet.streams.length && `showing the ${fleet.streams.length} most abnormal`,
     ].filter(Boolean).join(' · ');
-    const labels = ['Stream', 'State', 'Score ÷ threshold', 'Last 60 rows', 'Why', 'Last row'];
+    const labels = ['Stream', 'State', 'Of threshold', 'Last 60 rows', 'Why', 'Last row'];
     replaceIfChanged(this.list, fleet.total === 0 ? [this.advice()] : [
       make('div.line.labels', ...labels.map((label) => make('span', label))),
       ...fleet.streams.map((stream) => FleetView.line(stream, fleet.now))]);
@@ -46,10 +46,11 @@ class FleetView {
 
   static line(stream, now) {
     const latest = stream.latest_score;
+    const ratio = latest && latest.score / latest.threshold;
     const line = make('a.line',
         make('b', stream.name),
         make('span', badge(stream, now)),
-        make('span.ratio', latest ? `${figure(Number((latest.score / latest.threshold).toFixed(2)))}×` : ''),
+        make('span.ratio', latest ? `${ratio < 100 ? ratio.toFixed(2) : figure(ratio)}×` : ''),
         FleetView.trend(stream.trend),
         FleetView.why(stream, now),
         make('span.age', ageText(stream.latest_unix_nanos, now)));

@@ -34,7 +34,8 @@ class StreamView {
     this.drawScores(stream.recent_scores);
     const cards = stream.recent_incidents.reverse().map((incident) => this.card(incident, stream));
     replaceIfChanged(this.incidents, stream.latest_score === null ? [] :
-        [make('h2', 'Incidents, newest first'), ...(cards.length ? cards : [make('p', 'None so far.')])]);
+        [make('h2', 'Incidents, newest first'), ...cards, make('p.quiet', cards.length === 0 ? 'None so far.' :
+            'Values are those of the peak row. A counter is shown as its increase a second.')]);
     replaceIfChanged(this.model, StreamView.spectrum(stream));
   }
 

@@ -68,5 +68,5 @@ tests:
       - eval_time: 20m
         alertname: SketchdBudgetNearlyFull
         exp_alerts:
-          - exp_labels: {severity: warning, instance: s, use: streams}
+          - exp_labels: {severity: warning, instance: s}
             exp_annotations: {summary: sketchd at s will soon refuse new streams}

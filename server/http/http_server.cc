@@ -28,7 +28,8 @@ using Clock = std::chrono::steady_clock;
 // The pages run their own scripts and no others, in no other site's frame.
 constexpr std::array<std::pair<const char*, const char*>, 5> kAlwaysSent = {{
     {"Content-Security-Policy",
-     "default-src 'none'; script-src 'self'; style-src 'self'; connect-src "
+     "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; "
+     "connect-src "
      "'self'; "
      "img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors "
      "'none'"},

@@ -1,5 +1,6 @@
 #include "server/http/routes.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "absl/strings/match.h"
@@ -32,11 +33,15 @@ HttpPlan Answer(std::string name, HttpResponse response) {
           }};
 }
 
-// Another site can point a name of its own at 127.0.0.1, but not these.
-bool IsLoopbackHost(const std::string& host) {
-  static const RE2* const kLoopback =
-      new RE2(R"((?i)(|(.*\.)?localhost|127\.\d+\.\d+\.\d+|\[::1\])(:\d+)?)");
-  return RE2::FullMatch(host, *kLoopback);
+// Another site can point a name of its own at this server, but not these.
+bool IsOwnHost(const std::string& host, const std::vector<std::string>& names) {
+  static const RE2* const kAlwaysOwn =
+      new RE2(R"((?i)(|(.*\.)?localhost|[\d.]+|\[[\da-f:.]+\])(:\d+)?)");
+  const std::string name = host.substr(0, host.find(':'));
+  return RE2::FullMatch(host, *kAlwaysOwn) ||
+         std::any_of(names.begin(), names.end(), [&](const std::string& own) {
+           return absl::EqualsIgnoreCase(own, name);
+         });
 }
 
 // Browsers say so when it is a page from elsewhere that asks.
@@ -52,10 +57,11 @@ bool IsFromAnotherSite(const HttpRequest& request) {
 
 absl::Status Routes::Admit(const HttpRequest& request, Role role,
                            Pass& pass) const {
-  if (parts_.local_only && !IsLoopbackHost(request.Header("host"))) {
+  if (parts_.unguarded &&
+      !IsOwnHost(request.Header("host"), parts_.host_names)) {
     return absl::PermissionDeniedError(
-        "a server without tokens answers only to localhost and loopback "
-        "addresses; use one of those, or give it --tokens");
+        "a server without tokens does not answer to this name; use its "
+        "address, or give it --http-names or --tokens");
   }
   if (IsFromAnotherSite(request))
     return absl::PermissionDeniedError("other sites may not use this server");

@@ -4,6 +4,8 @@
 #include <atomic>
 #include <cstdint>
 #include <string>
+#include <utility>
+#include <vector>
 
 #include "server/access/gate.h"
 #include "server/http/message.h"
@@ -23,11 +25,13 @@ class Routes {
     const RequestStats& requests;
     RemoteWrite& remote_write;
     size_t metrics_streams = 0;
-    // Whether being on loopback is all that guards the server.
-    bool local_only = false;
+    // Whether being out of reach is all that guards the server. If so, it
+    // answers only to addresses, to localhost and to these names.
+    bool unguarded = false;
+    std::vector<std::string> host_names;
   };
 
-  explicit Routes(const Parts& parts) : parts_(parts) {}
+  explicit Routes(Parts parts) : parts_(std::move(parts)) {}
 
   // The streams are off limits until it is set.
   void SetReady(bool ready) { ready_ = ready; }

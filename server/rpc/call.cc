@@ -1,5 +1,6 @@
 #include "server/rpc/call.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -48,6 +49,10 @@ void Call::Start(const Acceptor& accept, bool single_request,
          Tag([=, this, admit = std::move(admit)](bool ok) {
            // gRPC never reports the end of a call that did not begin.
            if (!ok) return RunCompletion(when_over, false);
+           {
+             const MutexLock lock(mutex_);
+             last_activity_ = Clock::now();
+           }
            const absl::Status admitted = admit();
            handler_->caller().pass = gate_.PassFor(Header("authorization"));
            handler_->caller().routed_as = Header(kStreamHeader);
@@ -193,14 +198,21 @@ void Call::Finish(const absl::Status& status) {
 }
 
 void Call::ExpireIfIdle(std::chrono::seconds limit) {
-  const MutexLock lock(mutex_);
-  if (Clock::now() - last_activity_ < limit) return;
-  if (writing_) {
-    context_.TryCancel();  // A status would wait behind what it does not read.
-  } else if (reading_ && replies_.empty() && !finished_) {
-    Finish(absl::UnavailableError(
-        absl::StrCat("the call was idle for ", limit.count(), " s")));
+  constexpr std::chrono::seconds kQuiet(30);
+  {
+    const MutexLock lock(mutex_);
+    const Clock::duration idle = Clock::now() - last_activity_;
+    if (idle >= limit && writing_) {
+      context_
+          .TryCancel();  // A status would wait behind what it does not read.
+    } else if (idle >= limit && reading_ && replies_.empty() && !finished_) {
+      Finish(absl::UnavailableError(
+          absl::StrCat("the call was idle for ", limit.count(), " s")));
+    }
+    if (idle < std::min(limit, kQuiet) || reading_ || writing_ || finished_)
+      return;
   }
+  handler_->OnQuiet();
 }
 
 }  // namespace sketchd::server

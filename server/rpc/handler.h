@@ -74,6 +74,9 @@ class Handler {
   // The call is over. It may come from any thread, at any time.
   virtual void OnCancel() {}
 
+  // A job has long been waiting. It too may come from any thread.
+  virtual void OnQuiet() {}
+
   Caller& caller() { return caller_; }
 
  private:

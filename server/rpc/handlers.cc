@@ -131,7 +131,9 @@ class Fence final : public Method<kAdmin, v1::FenceRequest, v1::FenceResponse> {
       return absl::PermissionDeniedError(
           "a slot holds streams beyond the token's prefix");
     ASSIGN_OR_RETURN(const Receipt receipt, backend_.registry.Fence(request_));
-    return Reply({}, receipt);
+    v1::FenceResponse response;
+    response.set_server_id(backend_.registry.id());
+    return Reply(response, receipt);
   }
 };
 
@@ -348,6 +350,9 @@ class Watch final : public Method<kRead, v1::WatchRequest, v1::WatchResponse> {
     });
   }
 
+  // A proxy may not tell of a client that has gone until there is something
+  // to send it.
+  void OnQuiet() override { events_->Publish({}); }
   void OnCancel() override { events_->Close(absl::CancelledError()); }
 
   const std::shared_ptr<Subscription> events_ =

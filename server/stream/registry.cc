@@ -51,7 +51,10 @@ absl::Status CheckStreamName(const std::string& name) {
 }
 
 Registry::Registry(const Resources& resources, uint64_t entropy)
-    : resources_(resources), commons_{resources.pool}, ids_(entropy) {
+    : resources_(resources),
+      id_(entropy),
+      commons_{resources.pool},
+      ids_(entropy) {
   if (resources.store != nullptr)
     shelf_.emplace(*resources.store, resources.memory);
 }

@@ -63,6 +63,7 @@ class Registry {
   // OK if a stream of this name could be added now.
   absl::Status CheckFree(const std::string& name) const;
 
+  uint64_t id() const { return id_; }
   const Resources& resources() const { return resources_; }
   const StreamCommons& commons() const { return commons_; }
 
@@ -84,6 +85,7 @@ class Registry {
   int64_t NextId();
 
   const Resources resources_;
+  const uint64_t id_;
   StreamCommons commons_;
   std::optional<JournalShelf> shelf_;
   mutable Mutex mutex_;

@@ -32,7 +32,7 @@ def main() -> None:
         time.sleep(quiet_seconds)
         for kind in "CPU", "memory":
             marks.append((f"{kind} hog", hog(kind, HOG_SECONDS)))
-            time.sleep(HOG_SECONDS + 10)
+            time.sleep(60)
         stream = server.info(source.stream)
         print(f"{stream['rows']} scrapes of {stream['config']['width']} series, 2 s apart;",
               f"samples: {outcomes(server)}")

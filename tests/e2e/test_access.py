@@ -147,7 +147,7 @@ def pki(tmp_path, monkeypatch):
 def test_tls_is_verified_and_its_certificate_can_be_replaced(pki, tmp_path):
     with Server(*pki) as server:
         server.ctl("--tls-ca", "ca.crt", "create", "s")
-        server.ctl("--tls-ca", "ca.crt", "--tls-server-name", "sketchd.test", "list")
+        server.ctl("--tls-ca", "ca.crt", "--tls-server-name", "sketchd", "list")
         assert "if it uses TLS" in server.ctl("list", status=1).stderr
         server.ctl("--tls-ca", "other-ca.crt", "list", status=1)
         server.ctl("--tls-ca", "ca.crt", "--tls-server-name", "other.test", "list", status=1)

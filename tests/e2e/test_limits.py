@@ -143,7 +143,7 @@ def test_the_limit_on_idle_time():
         assert outcome(lambda: next(call)) == ("UNAVAILABLE", 'stream "s": the call was idle for 2 s')
         requests.put(None)
         server.ctl("freeze", "s")
-        assert next(watch).model_frozen.rows == 10
+        assert next(event for event in watch if event.ByteSize()).model_frozen.rows == 10
 
 
 def test_the_budget_follows_the_cap(server, unsanitized):

@@ -10,7 +10,7 @@ def issue(folder: Path, name: str, authority: Optional[str] = None) -> None:
     signing = [] if authority is None else [
         "-CA", f"{authority}.crt", "-CAkey", f"{authority}.key",
         "-addext", "basicConstraints=CA:FALSE",
-        "-addext", "subjectAltName=IP:127.0.0.1,DNS:sketchd.test"]
+        "-addext", "subjectAltName=IP:127.0.0.1,DNS:sketchd"]
     subprocess.run(["openssl", "req", "-x509", "-nodes", "-days", "2", "-subj", f"/CN={name}",
                     "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256",
                     "-keyout", f"{name}.key", "-out", f"{name}.crt", *signing],

@@ -31,7 +31,7 @@ CHUNK_ROWS = 25
 BROKEN = ("UNAVAILABLE", "UNKNOWN", "INTERNAL", "CANCELLED")
 
 
-def _chunks(width: int) -> Iterator[bytes]:
+def csv_chunks(width: int) -> Iterator[bytes]:
     """CSV with names, times, a counter, and now and then a spike."""
     yield ("time,served_total," + ",".join(f"c{j}" for j in range(width)) + "\n").encode()
     pool = low_rank(997, width, 3, noise=0.1)
@@ -64,7 +64,7 @@ def _shard(number: int) -> Array:
     return np.asarray(np.random.default_rng(number).normal(size=(20, 8)) * np.arange(1, 9))
 
 
-def _final_scores(stub: Any, name: str, rows: Array) -> Array:
+def final_scores(stub: Any, name: str, rows: Array) -> Array:
     stream = stub.GetStream(api.GetStreamRequest(name=name, include_recent_scores=True,
                                                  include_column_names=True))
     version = stub.Freeze(api.FreezeRequest(name=name)).version
@@ -156,7 +156,7 @@ def run(kills: int, scratch: Path, seed: int = 1) -> dict[str, float]:
                 each.ctl("create", name, *flags)
         try:
             feeds = {name: pool.submit(_feed, server, name, itertools.takewhile(
-                lambda _: not work.over.is_set(), _chunks(width)), 0.02)
+                lambda _: not work.over.is_set(), csv_chunks(width)), 0.02)
                 for name, (width, _) in FED.items()}
             while not all(server.info(name)["rows"] for name in FED):
                 assert not any(feed.done() and feed.result() for feed in feeds.values())
@@ -173,12 +173,12 @@ def run(kills: int, scratch: Path, seed: int = 1) -> dict[str, float]:
             calm_stub.MergeStream(iter([api.MergeStreamRequest(name="merged", data=data)]))
         for name, (width, _) in FED.items():
             chunks = feeds[name].result()
-            _feed(calm, name, itertools.islice(_chunks(width), chunks), 0)
+            _feed(calm, name, itertools.islice(csv_chunks(width), chunks), 0)
             assert server.info(name)["rows"] == (chunks - 1) * CHUNK_ROWS
             probes[name] = low_rank(20, width + 1, 3)
         for name, rows in probes.items():
-            np.testing.assert_allclose(_final_scores(stub_for(server), name, rows),
-                                       _final_scores(calm_stub, name, rows), rtol=1e-6)
+            np.testing.assert_allclose(final_scores(stub_for(server), name, rows),
+                                       final_scores(calm_stub, name, rows), rtol=1e-6)
         total = sum(server.info(name)["rows"] for name in probes)
     with sqlite3.connect(server.folder / "sketchd.db") as database:
         commits = database.execute("SELECT commits FROM progress").fetchone()[0]

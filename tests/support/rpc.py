@@ -7,12 +7,12 @@ import subprocess
 import sys
 import tempfile
 from types import SimpleNamespace
-from typing import Any, Callable
+from typing import Any, Callable, Protocol
 
 import grpc
 
 from support.oracle import Array
-from support.programs import ROOT, Server
+from support.programs import ROOT
 
 
 def _generate() -> Any:
@@ -30,7 +30,11 @@ def _generate() -> Any:
 api = _generate()
 
 
-def connect(server: Server) -> Any:
+class Addressed(Protocol):
+    address: str
+
+
+def connect(server: Addressed) -> Any:
     channel = grpc.insecure_channel(server.address, [
         ("grpc.enable_http_proxy", 0), ("grpc.use_local_subchannel_pool", 1),
         ("grpc.max_receive_message_length", -1), ("grpc.initial_reconnect_backoff_ms", 100),
@@ -39,7 +43,7 @@ def connect(server: Server) -> Any:
     return channel
 
 
-def stub_for(server: Server) -> Any:
+def stub_for(server: Addressed) -> Any:
     return api.SketchServiceStub(connect(server))
 
 

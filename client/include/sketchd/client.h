@@ -161,7 +161,8 @@ class Client {
                                    const std::string& source) const;
 
   // The steps of moving a stream: fence it, copy it, and delete what is left.
-  absl::Status Fence(const v1::FenceRequest& request) const;
+  absl::StatusOr<v1::FenceResponse> Fence(
+      const v1::FenceRequest& request) const;
   absl::StatusOr<v1::Stream> Import(const std::string& name,
                                     const Client& server,
                                     const std::string& source) const;
