@@ -6,6 +6,7 @@ find_package(SQLite3 REQUIRED)
 find_package(ZLIB REQUIRED)
 find_package(Snappy REQUIRED GLOBAL)
 find_path(PROTOZERO_DIR protozero/pbf_reader.hpp REQUIRED)
+pkg_check_modules(DEFLATE REQUIRED IMPORTED_TARGET GLOBAL libdeflate)
 pkg_check_modules(HTTP REQUIRED IMPORTED_TARGET GLOBAL libmicrohttpd gnutls re2)
 pkg_check_modules(PROMETHEUS REQUIRED IMPORTED_TARGET GLOBAL prometheus-cpp-core)
 pkg_check_modules(BLAS REQUIRED IMPORTED_TARGET GLOBAL openblas lapacke)
@@ -49,7 +50,7 @@ add_library(sketchd_store STATIC
   store/data_folder.cc store/database.cc store/export_format.cc store/parsed_size.cc
   store/store.cc store/tables.cc)
 target_link_libraries(sketchd_store PUBLIC sketchd_base sketchd_proto spdlog::spdlog
-                                    PRIVATE SQLite::SQLite3 ZLIB::ZLIB)
+                                    PRIVATE PkgConfig::DEFLATE SQLite::SQLite3)
 
 add_library(sketchd_stream STATIC
   stream/column_map.cc stream/column_names.cc stream/config.cc stream/fences.cc

@@ -19,6 +19,7 @@ using Completion = std::function<void(bool ok)>;
 using Wire = grpc::SerializationTraits<google::protobuf::Message>;
 
 constexpr size_t kMostUnsentReplies = 8;
+constexpr size_t kLargestReadAhead = 2 << 20;
 
 }  // namespace
 
@@ -26,6 +27,8 @@ void RunCompletion(void* tag, bool ok) {
   const std::unique_ptr<Completion> completion(static_cast<Completion*>(tag));
   (*completion)(ok);
 }
+
+// NOLINTBEGIN(misc-no-recursion): see Advance.
 
 void* Call::Tag(Completion then) {
   return new Completion([self = shared_from_this(),
@@ -44,6 +47,7 @@ void Call::Start(const Acceptor& accept, bool single_request,
     handler_->caller().gone = true;
     handler_->OnCancel();
   });
+  single_request_ = single_request;
   context_.AsyncNotifyWhenDone(when_over);
   accept(&context_, &incoming_, &channel_,
          Tag([=, this, admit = std::move(admit)](bool ok) {
@@ -79,9 +83,15 @@ absl::Status Call::Parse() {
 
 void Call::HandleRequest() {
   request_arrived_ = Clock::now();
+  const bool small = incoming_.Length() <= kLargestReadAhead;
   const absl::Status parsed = Parse();
   incoming_.Clear();
-  parsed.ok() ? Run(handler_->OnRequest()) : Proceed(parsed);
+  if (!parsed.ok()) return Proceed(parsed);
+  if (small && !single_request_) {
+    const MutexLock lock(mutex_);
+    if (!finished_) Read();
+  }
+  Run(handler_->OnRequest());
 }
 
 void Call::Run(absl::StatusOr<Job> job) {
@@ -124,40 +134,59 @@ void Call::Proceed(const absl::StatusOr<Step>& step) {
         if (arrived || !outcome.ok())
           stats_.Record(method_, absl::StatusCodeToString(outcome.code()),
                         arrived ? Clock::now() - *arrived : Clock::duration());
+        if (!outcome.ok()) handler_->caller().gone = true;
         const MutexLock lock(mutex_);
         reply->outcome = outcome;
-        if (!reply->outcome->ok()) handler_->caller().gone = true;
-        Advance();
+        SendNext();
       });
-  const MutexLock lock(mutex_);
-  wants_request_ = reads;
+  {
+    const MutexLock lock(mutex_);
+    wants_request_ = reads;
+    last_activity_ = Clock::now();
+  }
   Advance();
 }
 
+void Call::SendNext() {
+  if (finished_ || writing_ || replies_.empty() || !replies_.front()->outcome)
+    return;
+  const std::shared_ptr<Reply> reply = std::move(replies_.front());
+  replies_.pop_front();
+  !reply->outcome->ok() || reply->next == Next::kFinish
+      ? Finish(*reply->outcome)
+      : Send(reply);
+}
+
+// A short job ends within this loop and comes back here. The flag keeps a run
+// of them from piling up on the stack.
 void Call::Advance() {
-  if (finished_ || writing_) return;
-  if (!replies_.empty() && replies_.front()->outcome) {
-    const std::shared_ptr<Reply> reply = std::move(replies_.front());
-    replies_.pop_front();
-    if (!reply->outcome->ok() || reply->next == Next::kFinish)
-      return Finish(*reply->outcome);
-    Send(reply);
+  for (bool dispatched = false;; dispatched = true) {
+    bool request = false;
+    {
+      const MutexLock lock(mutex_);
+      SendNext();
+      if (dispatched) dispatching_ = false;
+      if (dispatching_ || finished_ || !wants_request_ || reading_ ||
+          replies_.size() >= kMostUnsentReplies)
+        return;
+      if (!received_) return Read();
+      request = *std::exchange(received_, std::nullopt);
+      wants_request_ = false;
+      dispatching_ = true;
+    }
+    request ? HandleRequest() : Run(handler_->OnNoRequest());
   }
-  if (replies_.size() < kMostUnsentReplies &&
-      std::exchange(wants_request_, false))
-    Read();
 }
 
 void Call::Read() {
   reading_ = true;
-  last_activity_ = Clock::now();
   channel_.Read(&incoming_, Tag([this](bool ok) {
     {
       const MutexLock lock(mutex_);
       reading_ = false;
-      if (finished_) return;
+      received_ = ok;
     }
-    ok ? HandleRequest() : Run(handler_->OnNoRequest());
+    Advance();
   }));
 }
 
@@ -169,11 +198,11 @@ void Call::Send(const std::shared_ptr<Reply>& reply) {
       const MutexLock lock(mutex_);
       writing_ = false;
       last_activity_ = Clock::now();
+      if (!ok && !finished_)
+        Finish(absl::CancelledError("the client has gone"));
       if (finished_) return;
-      if (!ok) return Finish(absl::CancelledError("the client has gone"));
-      Advance();
     }
-    if (reply->next == Next::kSendAndAsk) Run(handler_->OnNoRequest());
+    reply->next == Next::kSendAndAsk ? Run(handler_->OnNoRequest()) : Advance();
   });
   if (reply->next != Next::kSendAndFinish)
     return channel_.Write(reply->bytes, sent);
@@ -205,7 +234,8 @@ void Call::ExpireIfIdle(std::chrono::seconds limit) {
     if (idle >= limit && writing_) {
       context_
           .TryCancel();  // A status would wait behind what it does not read.
-    } else if (idle >= limit && reading_ && replies_.empty() && !finished_) {
+    } else if (idle >= limit && wants_request_ && replies_.empty() &&
+               !finished_) {
       Finish(absl::UnavailableError(
           absl::StrCat("the call was idle for ", limit.count(), " s")));
     }
@@ -214,5 +244,7 @@ void Call::ExpireIfIdle(std::chrono::seconds limit) {
   }
   handler_->OnQuiet();
 }
+
+// NOLINTEND(misc-no-recursion)
 
 }  // namespace sketchd::server

@@ -22,9 +22,10 @@ namespace sketchd::server {
 void RunCompletion(void* tag, bool ok);
 
 // Carries one call of any shape between gRPC and a Handler. It holds no thread
-// while it waits. It reads on while a few responses wait for the store, so that
-// one call's batches can share a commit, and no further: that is what pushes
-// back on a fast client. Its pending operations keep it alive.
+// while it waits. It receives one request while it works on the last, and works
+// on while a few responses wait for the store, so that one call's batches can
+// share a commit. It goes no further, which is what pushes back on a fast
+// client. Its pending operations keep it alive.
 class Call : public std::enable_shared_from_this<Call> {
  public:
   using Clock = std::chrono::steady_clock;
@@ -65,7 +66,9 @@ class Call : public std::enable_shared_from_this<Call> {
   void HandleRequest();
   void Run(absl::StatusOr<Job> job);
   void Proceed(const absl::StatusOr<Step>& step);
-  void Advance() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  // Sends, reads and takes up a request, as far as the state now allows.
+  void Advance() ABSL_LOCKS_EXCLUDED(mutex_);
+  void SendNext() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Read() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Send(const std::shared_ptr<Reply>& reply)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
@@ -78,12 +81,16 @@ class Call : public std::enable_shared_from_this<Call> {
   grpc::ServerContext context_;
   Channel channel_{&context_};
   grpc::ByteBuffer incoming_;
+  bool single_request_ = false;
   Reservation request_memory_;
   std::optional<Clock::time_point> request_arrived_;  // Until it is answered.
 
   Mutex mutex_;
   std::deque<std::shared_ptr<Reply>> replies_ ABSL_GUARDED_BY(mutex_);
   bool wants_request_ ABSL_GUARDED_BY(mutex_) = false;
+  // Once a read has ended: whether it brought a request.
+  std::optional<bool> received_ ABSL_GUARDED_BY(mutex_);
+  bool dispatching_ ABSL_GUARDED_BY(mutex_) = false;
   bool reading_ ABSL_GUARDED_BY(mutex_) = false;
   bool writing_ ABSL_GUARDED_BY(mutex_) = false;
   bool finished_ ABSL_GUARDED_BY(mutex_) = false;

@@ -47,7 +47,7 @@ struct Job {
 
 // The logic of one call, apart from the transport. A call does one thing at a
 // time, so a handler needs no locks, except in OnCancel. The On methods run on
-// a network thread and must not wait. Any error ends the call.
+// any thread and must not wait. Any error ends the call.
 class Handler {
  public:
   virtual ~Handler() = default;

@@ -1,7 +1,5 @@
 #include "server/store/export_format.h"
 
-#include <zlib.h>
-
 #include <algorithm>
 #include <type_traits>
 #include <utility>
@@ -9,6 +7,7 @@
 #include "absl/strings/str_cat.h"
 #include "proto/status_macros.h"
 #include "proto/text.h"
+#include "server/store/checksum.h"
 #include "server/store/parsed_size.h"
 
 namespace sketchd::server {
@@ -31,11 +30,6 @@ uint32_t WordAt(std::string_view bytes, size_t at) {
     word |= uint32_t{static_cast<unsigned char>(bytes[at + i])} << (8 * i);
   }
   return word;
-}
-
-uint32_t ContinueChecksum(uint32_t checksum, std::string_view payload) {
-  return crc32_z(checksum, reinterpret_cast<const Bytef*>(payload.data()),
-                 payload.size());
 }
 
 // False if the array already has elements of another type.

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <chrono>
+#include <set>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -31,11 +32,13 @@ Store::~Store() {
   writer_.join();
 }
 
-Receipt Store::Submit(std::shared_ptr<Chain> chain, Change change) {
+Receipt Store::Submit(std::shared_ptr<Chain> chain, Change change,
+                      Standing standing) {
   Receipt receipt = Receipt::Pending();
   {
     const MutexLock lock(mutex_);
-    waiting_.push_back({std::move(chain), std::move(change), receipt});
+    waiting_.push_back(
+        {std::move(chain), std::move(change), standing, receipt});
   }
   submitted_.notify_one();
   return receipt;
@@ -81,6 +84,13 @@ void Store::Work() {
 }
 
 void Store::CommitGroup(std::vector<Waiting>& group) {
+  std::set<const Chain*> superseded;
+  for (auto one = group.rbegin(); one != group.rend(); ++one) {
+    one->chain->waiting_bytes = 0;
+    if (one->standing.dispensable && superseded.contains(one->chain.get()))
+      one->change = [](Tables& /*tables*/) { return absl::OkStatus(); };
+    if (one->standing.supersedes) superseded.insert(one->chain.get());
+  }
   const auto due = [](const Waiting& one) {
     return one.change && !one.chain->broken;
   };

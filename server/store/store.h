@@ -26,11 +26,20 @@ class Store {
   // broken, and the rest fail too.
   struct Chain {
     std::atomic<bool> broken = false;
+    // The submitter's count of what is in no commit yet. The store resets it.
+    std::atomic<uint64_t> waiting_bytes = 0;
   };
 
   // It may return NOT_FOUND, having done nothing, and fail alone. Any other
   // error fails all who share the commit.
   using Change = std::function<absl::Status(Tables&)>;
+
+  // A change that `supersedes` spares a commit the `dispensable` ones that come
+  // before it in its chain.
+  struct Standing {
+    bool supersedes;
+    bool dispensable;
+  };
 
   struct Totals {
     uint64_t commits = 0;
@@ -45,7 +54,8 @@ class Store {
   ~Store();
 
   // With no `change`, the receipt tells of the chain's earlier changes.
-  Receipt Submit(std::shared_ptr<Chain> chain, Change change = nullptr);
+  Receipt Submit(std::shared_ptr<Chain> chain, Change change = nullptr,
+                 Standing standing = {});
 
   // Waits until all changes so far are settled. Not for a receipt's listener.
   void Drain();
@@ -64,6 +74,7 @@ class Store {
   struct Waiting {
     std::shared_ptr<Chain> chain;
     Change change;
+    Standing standing;
     Receipt receipt;
     absl::Status outcome;
   };

@@ -1,12 +1,11 @@
 #include "server/store/tables.h"
 
-#include <zlib.h>
-
 #include <set>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
 #include "proto/status_macros.h"
+#include "server/store/checksum.h"
 
 namespace sketchd::server {
 namespace {
@@ -15,13 +14,7 @@ constexpr int64_t kApplicationId = 0x736B6364;  // "skcd"
 
 // Covers where the bytes belong, as well as what they are.
 int64_t Checksum(const std::string& place, std::string_view bytes) {
-  uLong crc = 0;
-  for (const std::string_view text : {std::string_view(place), bytes}) {
-    if (!text.empty())
-      crc = crc32_z(crc, reinterpret_cast<const Bytef*>(text.data()),
-                    text.size());
-  }
-  return static_cast<int64_t>(crc);
+  return ContinueChecksum(ContinueChecksum(0, place), bytes);
 }
 
 std::string Place(int64_t stream, int64_t part, int64_t number) {
@@ -53,7 +46,7 @@ absl::StatusOr<std::unique_ptr<Tables>> Tables::Open(
   for (const char* setting :
        {"synchronous = FULL", "secure_delete = OFF", "cell_size_check = ON",
         "temp_store = MEMORY", "cache_size = -16384",
-        "wal_autocheckpoint = 4096", "journal_size_limit = 134217728"}) {
+        "wal_autocheckpoint = 8192", "journal_size_limit = 167772160"}) {
     RETURN_IF_ERROR(tables->database_->Run(absl::StrCat("PRAGMA ", setting)));
   }
   return tables;

@@ -82,7 +82,12 @@ Receipt Journal::Begin(const std::string& name, const StreamState& state,
 }
 
 Receipt Journal::Checkpoint(const StreamState& state, Reservation memory) {
-  return shelf_.store.Submit(chain_, CheckpointOf(state, std::move(memory)));
+  const uint64_t stored_model = newest_stored_model_;
+  Store::Change checkpoint = CheckpointOf(state, std::move(memory));
+  return shelf_.store.Submit(
+      chain_, std::move(checkpoint),
+      {.supersedes = true,
+       .dispensable = newest_stored_model_ == stored_model});
 }
 
 Store::Change Journal::CheckpointOf(const StreamState& state,
@@ -117,6 +122,7 @@ void Journal::StartLog() {
   log_entries_ = 0;
   log_bytes_ = 0;
   log_work_ = {};
+  chain_->waiting_bytes = 0;
   columns_logged_ = false;
   logged_names_ = nullptr;
 }
@@ -126,7 +132,7 @@ bool Journal::CheckpointIsDue(uint64_t entry_bytes, Duration work,
   const uint64_t state_bytes = state.SavedBytes();
   const Duration share = std::min<Duration>(
       kReplayOfOne, Duration(kReplayOfAll) / shelf_.journals.load());
-  return entry_bytes >= state_bytes ||
+  return chain_->waiting_bytes + entry_bytes >= state_bytes ||
          log_bytes_ + entry_bytes > kLogToCheckpoint * state_bytes ||
          log_work_ + work >
              std::max<Duration>(share, kCheckpointWorkPerByte * state_bytes);
@@ -175,14 +181,17 @@ Receipt Journal::Log(std::string entry, Duration work, Reservation memory) {
   constexpr uint64_t kRowOverhead = 64;
   log_bytes_ += entry.size() + kRowOverhead;
   log_work_ += work;
+  chain_->waiting_bytes += entry.size();
   memory.Settle(entry.size());
   return shelf_.store.Submit(
-      chain_, [id = id_, number = log_entries_++, entry = std::move(entry),
-               held = std::make_shared<Reservation>(std::move(memory))](
-                  Tables& tables) {
+      chain_,
+      [id = id_, number = log_entries_++, entry = std::move(entry),
+       held =
+           std::make_shared<Reservation>(std::move(memory))](Tables& tables) {
         RETURN_IF_ERROR(tables.CheckExists(id));
         return tables.AddPiece(id, kLogPart, number, entry);
-      });
+      },
+      {.supersedes = false, .dispensable = true});
 }
 
 Receipt Journal::Erase() const {

@@ -59,7 +59,8 @@ class Journal {
                 Reservation memory);
 
   // Stores a batch that took `work` to learn: in the log, unless a checkpoint
-  // is due or smaller. `columns` are those of its call.
+  // is due, or is smaller than what waits to be logged. `columns` are those of
+  // its call.
   Receipt LogIngest(const v1::IngestRequest& request, const ColumnMap& columns,
                     const Turn& turn, Duration work, const StreamState& state,
                     Reservation memory);

@@ -13,13 +13,18 @@ from support.programs import Server
 
 MIB = 1 << 20
 BATCHES = 600
-# Each has a width and its flags. A batch that is larger than the state is not logged: the state is.
+# Each has a width and its flags.
 CASES = {
-    "fd 40, width 5,409: logged": (5409, ["--sketch", "fd", "--rank", 20, "--sketch-size", 40,
+    "fd 40, width 5,409": (5409, ["--sketch", "fd", "--rank", 20, "--sketch-size", 40,
                                           "--preprocess", "center"]),
-    "row-sample 200, width 4,096: logged": (4096, ["--sketch", "row-sample", "--rank", 20,
+    "row-sample 200, width 4,096": (4096, ["--sketch", "row-sample", "--rank", 20,
                                                    "--preprocess", "none"]),
-    "exact, width 64: state only": (64, []),
+    "column-projection 200, width 4,096": (4096, [
+        "--sketch", "column-projection", "--projection", "sparse", "--rank", 20,
+        "--preprocess", "none"]),
+    "row-projection 200, width 4,096": (4096, [
+        "--sketch", "row-projection", "--projection", "sparse", "--rank", 20, "--preprocess", "none"]),
+    "exact, width 64": (64, []),
 }
 
 

@@ -47,7 +47,7 @@ struct ClientOptions {
   size_t batch_rows = 4096;
   // How many batches may await their acknowledgement. Ingest keeps them until
   // then, and no others.
-  size_t batches_in_flight = 4;
+  size_t batches_in_flight = 8;
 
   // How long to keep trying while a server is away or overloaded. This goes for
   // ingest, which then learns no row twice, and for calls that change nothing.
