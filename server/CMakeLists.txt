@@ -64,7 +64,8 @@ target_link_libraries(sketchd_stream PUBLIC sketchd_detect sketchd_store absl::f
 add_library(sketchd_telemetry STATIC telemetry/request_stats.cc)
 target_link_libraries(sketchd_telemetry PUBLIC sketchd_base PkgConfig::PROMETHEUS)
 
-add_library(sketchd_access STATIC access/address.cc access/gate.cc access/secrets.cc)
+add_library(sketchd_access STATIC
+  access/address.cc access/gate.cc access/memory_file.cc access/secrets.cc)
 target_link_libraries(sketchd_access PUBLIC sketchd_base PRIVATE OpenSSL::Crypto spdlog::spdlog)
 
 add_library(sketchd_rpc STATIC rpc/call.cc rpc/handlers.cc rpc/server.cc)

@@ -177,7 +177,7 @@ absl::Status Serve(const Flags& flags) {
                            forwarder ? *forwarder : intake, memory);
   Routes routes({secrets.gate(), registry, stats, remote_write,
                  flags.metrics_streams, !flags.secrets.authenticates(),
-                 flags.http_names});
+                 flags.http_names, forwarder != nullptr});
   ASSIGN_OR_RETURN(const auto http,
                    StartHttp(flags, routes, secrets, memory, stats));
 

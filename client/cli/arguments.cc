@@ -398,7 +398,7 @@ void AddClusterCommands(CLI::App& app, Arguments& arguments) {
 }
 
 void AddConnectionFlags(CLI::App& app, Arguments& arguments) {
-  constexpr double kLongestSeconds = 1e7;
+  static constexpr double kLongestSeconds = 1e7;
   app.add_option("--server", arguments.server,
                  std::string("By default ") + kDefaultAddress)
       ->type_name("HOST:PORT");

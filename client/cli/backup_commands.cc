@@ -24,6 +24,10 @@ std::string FileOf(const fs::path& folder, const std::string& stream) {
   return folder / (absl::StrReplaceAll(stream, {{"/", "%"}}) + ".sketch");
 }
 
+std::string IndexLine(const v1::Stream& stream) {
+  return absl::StrCat(stream.name(), " ", absl::Hex(stream.lineage()));
+}
+
 std::string IndexHeading(size_t streams) {
   return absl::StrCat("sketchd backup 1: ", streams, " streams");
 }
@@ -52,6 +56,18 @@ absl::StatusOr<std::vector<std::string>> ReadIndex(const fs::path& folder) {
   }
   lines.erase(lines.begin());
   return lines;
+}
+
+// The stream that has the name may be damaged, or a new one that remote write
+// made before the restore.
+absl::Status CheckIsSame(const Client& client, const std::string& name,
+                         const std::string& line) {
+  ASSIGN_OR_RETURN(const v1::Stream present, client.GetStream(name));
+  if (IndexLine(present) == line) return absl::OkStatus();
+  return absl::AlreadyExistsError(
+      absl::StrCat(AboutStream(name),
+                   "the server has another stream of this name; stop what "
+                   "sends to it, delete it, and restore again"));
 }
 
 absl::Status Incomplete(size_t failures, const char* verb) {
@@ -85,7 +101,7 @@ absl::Status Backup(const Client& client, const Arguments& arguments) {
     const absl::Status status = WriteWholeFile(
         FileOf(target, stream.name()),
         [&](std::ostream& out) { return client.Export(stream.name(), out); });
-    if (status.ok()) saved.push_back(stream.name());
+    if (status.ok()) saved.push_back(IndexLine(stream));
     if (status.ok() || absl::IsNotFound(status))
       continue;  // Deleted meanwhile.
     if (!IsOfOneStream(status, stream.name())) return status;
@@ -95,7 +111,7 @@ absl::Status Backup(const Client& client, const Arguments& arguments) {
   if (!Sync(target)) return FolderError(target, "it cannot be synced");
   RETURN_IF_ERROR(WriteWholeFile(target / kIndex, [&](std::ostream& out) {
     out << IndexHeading(saved.size()) << '\n';
-    for (const std::string& name : saved) out << name << '\n';
+    for (const std::string& line : saved) out << line << '\n';
     return absl::OkStatus();
   }));
   if (!Sync(target) || !Sync(target / ".."))
@@ -106,19 +122,19 @@ absl::Status Backup(const Client& client, const Arguments& arguments) {
 }
 
 absl::Status Restore(const Client& client, const Arguments& arguments) {
-  ASSIGN_OR_RETURN(const std::vector<std::string> names,
+  ASSIGN_OR_RETURN(const std::vector<std::string> lines,
                    ReadIndex(arguments.file));
   size_t restored = 0;
   size_t present = 0;
   size_t failures = 0;
-  for (const std::string& name : names) {
+  for (const std::string& line : lines) {
+    const std::string name = line.substr(0, line.find(' '));
     if (!name.starts_with(arguments.name_prefix)) continue;
     const auto in = OpenToRead(FileOf(arguments.file, name));
     absl::Status status =
         in.ok() ? client.Import(name, **in).status() : in.status();
-    // The stream that has the name may be a damaged one.
     const bool taken = absl::IsAlreadyExists(status);
-    if (taken) status = client.GetStream(name).status();
+    if (taken) status = CheckIsSame(client, name, line);
     if (status.ok()) {
       ++(taken ? present : restored);
       continue;

@@ -15,6 +15,12 @@ namespace {
 
 std::string ShardName(uint64_t number) { return absl::StrCat("shard", number); }
 
+bool IsAskedFor(const std::string& name, const Arguments& arguments) {
+  return arguments.slots.contains(SlotOf(name)) ||
+         std::find(arguments.sources.begin(), arguments.sources.end(), name) !=
+             arguments.sources.end();
+}
+
 // Each key that moves, and the key that it falls under if it has no line.
 std::map<std::string, std::string> KeysOf(const Arguments& arguments) {
   std::map<std::string, std::string> keys;
@@ -25,12 +31,35 @@ std::map<std::string, std::string> KeysOf(const Arguments& arguments) {
   return keys;
 }
 
+std::string OwnerOf(const SlotMap& map, const std::string& key,
+                    const std::string& slot) {
+  return map.ShardOf(map.ShardOf(key).empty() ? slot : key);
+}
+
+// A server has no number of its own, but its streams tell which shard it is.
+absl::Status CheckIsShard(const Client& server, uint64_t shard,
+                          const SlotMap& map, const Arguments& arguments) {
+  ASSIGN_OR_RETURN(const std::vector<v1::Stream> streams, server.ListStreams());
+  for (const v1::Stream& stream : streams) {
+    const std::string owner =
+        OwnerOf(map, StreamKey(stream.name()), SlotKey(SlotOf(stream.name())));
+    if (stream.fenced() || IsAskedFor(stream.name(), arguments) ||
+        owner == ShardName(shard))
+      continue;
+    return absl::FailedPreconditionError(
+        absl::StrCat("the server given as ", ShardName(shard), " has stream ",
+                     Quoted(stream.name()), ", which the map gives to ", owner,
+                     "; check the addresses and the numbers"));
+  }
+  return absl::OkStatus();
+}
+
 // Taking a slot from a server that does not have it would strand its streams.
-absl::Status CheckOwner(const Arguments& arguments) {
+absl::Status CheckAgainstMap(const Client& source, const Client& target,
+                             const Arguments& arguments) {
   ASSIGN_OR_RETURN(const SlotMap map, SlotMap::Read(arguments.map_file));
   for (const auto& [key, slot] : KeysOf(arguments)) {
-    const std::string owner =
-        map.ShardOf(map.ShardOf(key).empty() ? slot : key);
+    const std::string owner = OwnerOf(map, key, slot);
     if (owner == ShardName(arguments.source_shard) ||
         owner == ShardName(arguments.target_shard))
       continue;
@@ -39,7 +68,8 @@ absl::Status CheckOwner(const Arguments& arguments) {
                      owner.empty() ? "no shard" : owner, ", and not to ",
                      ShardName(arguments.source_shard)));
   }
-  return absl::OkStatus();
+  RETURN_IF_ERROR(CheckIsShard(source, arguments.source_shard, map, arguments));
+  return CheckIsShard(target, arguments.target_shard, map, arguments);
 }
 
 absl::Status Reassign(const Arguments& arguments) {
@@ -90,11 +120,7 @@ absl::StatusOr<size_t> MoveAll(const Client& source, const Client& target,
   size_t moved = 0;
   for (const v1::Stream& stream : streams) {
     // One that was moved here by name is not fenced with its slot, and stays.
-    const bool asked =
-        arguments.slots.contains(SlotOf(stream.name())) ||
-        std::find(arguments.sources.begin(), arguments.sources.end(),
-                  stream.name()) != arguments.sources.end();
-    if (!asked || !stream.fenced()) continue;
+    if (!IsAskedFor(stream.name(), arguments) || !stream.fenced()) continue;
     RETURN_IF_ERROR(MoveOne(source, target, stream.name()));
     ++moved;
   }
@@ -108,7 +134,8 @@ absl::StatusOr<size_t> MoveAll(const Client& source, const Client& target,
 absl::Status Move(const Client& client, const Arguments& arguments) {
   ASSIGN_OR_RETURN(const ClientOptions options, ClientOptionsFor(arguments));
   const Client target(arguments.target_server, options);
-  if (!arguments.map_file.empty()) RETURN_IF_ERROR(CheckOwner(arguments));
+  if (!arguments.map_file.empty())
+    RETURN_IF_ERROR(CheckAgainstMap(client, target, arguments));
   RETURN_IF_ERROR(CheckDistinct(client, target));
   for (const std::string& name : arguments.sources) {
     const absl::Status found = client.GetStream(name).status();

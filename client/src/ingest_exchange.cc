@@ -55,7 +55,11 @@ absl::Status IngestExchange::Send(v1::IngestRequest& request) {
 absl::Status IngestExchange::AwaitResponses(uint64_t count) {
   RETURN_IF_ERROR(failure_);
   if (answered_ >= count) return absl::OkStatus();
-  return Persist([&] { return call_->AwaitResponses(count - first_on_call_); });
+  return Persist([&] {
+    // They may have come on a call that has broken since.
+    return answered_ >= count ? absl::OkStatus()
+                              : call_->AwaitResponses(count - first_on_call_);
+  });
 }
 
 absl::Status IngestExchange::Finish() {

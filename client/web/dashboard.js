@@ -32,8 +32,11 @@ async function load(url) {
 async function refresh() {
   clearTimeout(timer);
   const request = ++latestRequest;
-  const {status, text} = await load(view.url());
-  if (request !== latestRequest) return;
+  const answer = await load(view.url());
+  if (request === latestRequest) present(answer);
+}
+
+function present({status, text}) {
   timer = setTimeout(refresh, REFRESH_MILLIS);
   signIn.hidden = status !== 401;
   root.hidden = status === 401;

@@ -22,6 +22,7 @@ class FleetView {
     document.title = `${alarmed ? `(${alarmed}) ` : ''}sketchd`;
     this.headline.textContent = fleet.total === 0 ? 'No streams' :
         alarmed ? `${counted(alarmed, 'stream')} in an incident` : 'No open incidents';
+    if (fleet.one_shard) this.headline.append(' on this shard');
     this.summary.textContent = [
       fleet.total && counted(fleet.total, 'stream'),
       fleet.warming_up && `${fleet.warming_up} warming up`,
@@ -53,7 +54,7 @@ class FleetView {
         make('span.ratio', latest ? `${ratio < 100 ? ratio.toFixed(2) : figure(ratio)}×` : ''),
         FleetView.trend(stream.trend),
         FleetView.why(stream, now),
-        make('span.age', ageText(stream.latest_unix_nanos, now)));
+        make('span.age', ageText(stream.updated_unix_seconds * 1e9, now)));
     line.href = `#${stream.name}`;
     return line;
   }

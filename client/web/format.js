@@ -41,7 +41,7 @@ function whenText(moment) {
 }
 
 function ageText(unixNanos, now) {
-  if (unixNanos === null) return '';
+  if (!unixNanos) return '';
   const seconds = Math.max(0, now - unixNanos / 1e9);
   const [size, unit] = [[86400, 'd'], [3600, 'h'], [60, 'min']]
       .find(([length]) => seconds >= 2 * length) || [1, 's'];
@@ -53,10 +53,10 @@ function stateOf(stream, now) {
   const SILENT_SECONDS = 600;
   if (stream.problem) return ['broken', 'Not loaded'];
   if (stream.config.two_pass_only) return ['idle', 'Two-pass only'];
+  const updated = stream.updated_unix_seconds;
+  if (updated > 0 && now - updated > SILENT_SECONDS) return ['idle', 'Silent'];
   if (stream.latest_incident && stream.latest_incident.open) return ['incident', 'Incident'];
-  if (stream.threshold === null) return ['idle', 'Warming up'];
-  const last = stream.latest_unix_nanos;
-  return last !== null && now - last / 1e9 > SILENT_SECONDS ? ['idle', 'Silent'] : ['normal', 'Normal'];
+  return stream.threshold === null ? ['idle', 'Warming up'] : ['normal', 'Normal'];
 }
 
 function badge(stream, now) {

@@ -42,7 +42,7 @@ class StreamView {
   static status(stream) {
     if (stream.problem) return [make('p.banner', stream.problem)];
     const {config, rows, rows_needed: needed, latest_score: latest} = stream;
-    const age = ageText(stream.latest_unix_nanos, stream.now);
+    const age = ageText(stream.updated_unix_seconds * 1e9, stream.now);
     const facts = make('p.quiet', [
       `${counted(rows, 'row')} × ${counted(config.width, 'column')}`, age && `last row ${age}`,
       config.false_alarm_rate && `false-alarm rate ${config.false_alarm_rate}`,

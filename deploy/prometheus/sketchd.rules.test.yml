@@ -3,11 +3,11 @@ rule_files: [sketchd.rules.yml]
 evaluation_interval: 1m
 
 tests:
-  - name: an incident alerts from its second row, until its stream falls silent
+  - name: an incident alerts from its second row, and silence after ten minutes
     interval: 1m
     input_series:
       - series: sketchd_stream_incident_flagged_rows{instance="s:7434", stream="node/web-1", column="node_load1"}
-        values: 1 3x20
+        values: 1 3x5 stale
       - series: sketchd_stream_last_row_timestamp_seconds{instance="s:7434", stream="node/web-1"}
         values: 0 60x1500
     alert_rule_test:
@@ -16,7 +16,7 @@ tests:
       - eval_time: 1m
         alertname: SketchdAnomaly
         exp_alerts:
-          - exp_labels: {severity: warning, instance: "s:7434", stream: node/web-1, column: node_load1}
+          - exp_labels: {severity: warning, instance: "s:7434", stream: node/web-1}
             exp_annotations:
               summary: node/web-1 is behaving abnormally
               description: "Most to blame: node_load1. 3 rows have been flagged."

@@ -3,14 +3,16 @@ groups:
     rules:
       # A lone flagged row is often chance: one in a thousand is, by default.
       - alert: SketchdAnomaly
-        expr: >
-          sketchd_stream_incident_flagged_rows >= 2
-          unless on (instance, stream)
-          time() - sketchd_stream_last_row_timestamp_seconds > 600
+        expr: max by (instance, stream) (sketchd_stream_incident_flagged_rows) >= 2
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.stream }} is behaving abnormally"
-          description: "Most to blame: {{ $labels.column }}. {{ $value }} rows have been flagged."
+          # As a label, the column would start a new alert whenever it changed.
+          description: >-
+            Most to blame:
+            {{ range printf "sketchd_stream_incident_flagged_rows{stream='%s'}" $labels.stream | query }}{{ .Labels.column }}{{ end }}.
+            {{ $value }} rows have been flagged.
+          # With TLS, make this https.
           dashboard: "http://{{ $labels.instance }}/#{{ $labels.stream }}"
 
       # It stops after a day, so that a retired host does not alert for ever.

@@ -100,14 +100,16 @@ std::optional<Gate::Grant> Gate::Find(const Digest& digest) const {
   return found == nullptr ? std::nullopt : std::optional(*found);
 }
 
-Pass Gate::PassFor(std::string_view authorization) const {
+std::string Gate::TokenIn(std::string_view authorization) {
   constexpr absl::string_view kScheme = "Bearer ";
   const absl::string_view header(authorization.data(), authorization.size());
-  if (!absl::StartsWithIgnoreCase(header, kScheme))
-    return {*this, std::nullopt};
-  const absl::string_view token =
-      absl::StripAsciiWhitespace(header.substr(kScheme.size()));
-  return {*this, DigestOf({token.data(), token.size()})};
+  if (!absl::StartsWithIgnoreCase(header, kScheme)) return "";
+  return std::string(absl::StripAsciiWhitespace(header.substr(kScheme.size())));
+}
+
+Pass Gate::PassFor(std::string_view authorization) const {
+  const std::string token = TokenIn(authorization);
+  return {*this, token.empty() ? std::nullopt : std::optional(DigestOf(token))};
 }
 
 absl::Status Pass::Allow(Role role, std::string_view stream) {

@@ -34,7 +34,8 @@ class Gate {
   // "TOKEN ROLE [PREFIX]", blank, or a # comment. On error nothing changes.
   absl::Status SetTokens(std::string_view text);
 
-  bool needs_tokens() const { return generation_ > 0; }
+  // The bearer token in an authorization header; empty if there is none.
+  static std::string TokenIn(std::string_view authorization);
 
   // `authorization` is the header of that name, or empty. The gate must outlive
   // the pass.

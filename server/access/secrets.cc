@@ -87,9 +87,20 @@ absl::Status Secrets::ReloadTls() {
   }
   if (!tls_.key.empty() && tls == tls_) return absl::OkStatus();
   RETURN_IF_ERROR(Check(tls, files_));
+  RETURN_IF_ERROR(
+      identity_.Replace(absl::StrCat(tls.certificate, "\n", tls.key)));
+  if (!tls.client_authority.empty())
+    RETURN_IF_ERROR(client_authority_.Replace(tls.client_authority));
   if (!tls_.key.empty()) spdlog::info("reloaded the TLS files");
   tls_ = std::move(tls);
   return absl::OkStatus();
+}
+
+SecretFiles Secrets::CheckedFiles() const {
+  const MutexLock lock(mutex_);
+  return {.certificate = identity_.path(),
+          .key = identity_.path(),
+          .client_authority = client_authority_.path()};
 }
 
 TlsMaterial Secrets::tls() const {

@@ -7,6 +7,7 @@
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "server/access/gate.h"
+#include "server/access/memory_file.h"
 #include "server/base/mutex.h"
 
 namespace sketchd::server {
@@ -42,9 +43,12 @@ class Secrets {
   // the error, and its last good version stays in force.
   absl::Status Reload();
 
-  const SecretFiles& files() const { return files_; }
   const Gate& gate() const { return gate_; }
   TlsMaterial tls() const;
+
+  // Files that always hold the last good TLS material, for gRPC to follow. It
+  // would abort on one of the real ones while that is being written.
+  SecretFiles CheckedFiles() const;
 
  private:
   absl::Status ReloadTokens() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
@@ -55,6 +59,8 @@ class Secrets {
   mutable Mutex mutex_;
   std::optional<size_t> tokens_hash_ ABSL_GUARDED_BY(mutex_);
   TlsMaterial tls_ ABSL_GUARDED_BY(mutex_);
+  MemoryFile identity_ ABSL_GUARDED_BY(mutex_);
+  MemoryFile client_authority_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace sketchd::server

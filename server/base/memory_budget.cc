@@ -93,7 +93,7 @@ Reservation& Reservation::operator=(Reservation&& other) noexcept {
 
 absl::Status Reservation::Ensure(uint64_t bytes) {
   if (bytes <= bytes_) return absl::OkStatus();
-  RETURN_IF_ERROR(budget_->Change(use_, bytes_, bytes, /*force=*/false));
+  RETURN_IF_ERROR(budget_->Change(use_, bytes_, bytes, forced_));
   bytes_ = bytes;
   return absl::OkStatus();
 }

@@ -2,6 +2,7 @@
 #define SKETCHD_SERVER_BASE_MEMORY_BUDGET_H_
 
 #include <cstdint>
+#include <utility>
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
@@ -65,6 +66,9 @@ class Reservation {
   // Grows to `bytes` if it is smaller, or gives RESOURCE_EXHAUSTED.
   absl::Status Ensure(uint64_t bytes);
 
+  // While it is set, Ensure refuses nothing. Returns what it was.
+  bool set_forced(bool forced) { return std::exchange(forced_, forced); }
+
   // Takes on the size of what has in fact been allocated, whatever is left.
   void Settle(uint64_t bytes);
 
@@ -72,6 +76,7 @@ class Reservation {
   MemoryBudget* budget_;
   MemoryBudget::Use use_;
   uint64_t bytes_ = 0;
+  bool forced_ = false;
 };
 
 }  // namespace sketchd::server

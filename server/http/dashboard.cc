@@ -57,13 +57,14 @@ std::optional<HttpResponse> DashboardFile(const std::string& path) {
 }
 
 HttpResponse FleetData(const Registry& registry, const std::string& prefix,
-                       const std::string& part) {
+                       const std::string& part, bool one_shard) {
   const Fleet fleet = Fleet::Survey(registry, prefix, part, kListedStreams);
   const Store* store = registry.resources().store;
   return Json(absl::StrCat(
       R"("total": )", fleet.streams, R"(, "in_incident": )", fleet.in_incident,
       R"(, "warming_up": )", fleet.warming_up, R"(, "not_loaded": )",
-      fleet.not_loaded, R"(, "storage_fault": )",
+      fleet.not_loaded, R"(, "one_shard": )", one_shard ? "true" : "false",
+      R"(, "storage_fault": )",
       JsonString(store != nullptr ? std::string(store->health().message())
                                   : ""),
       R"(, "streams": [)", absl::StrJoin(fleet.first, ",\n", AppendListed),

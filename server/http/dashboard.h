@@ -14,7 +14,7 @@ std::optional<HttpResponse> DashboardFile(const std::string& path);
 
 // What its two views show, as JSON.
 HttpResponse FleetData(const Registry& registry, const std::string& prefix,
-                       const std::string& part);
+                       const std::string& part, bool one_shard);
 HttpResponse StreamData(const Stream& stream);
 
 }  // namespace sketchd::server

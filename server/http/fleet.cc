@@ -1,12 +1,19 @@
 #include "server/http/fleet.h"
 
 #include <algorithm>
+#include <ctime>
 #include <tuple>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 
 namespace sketchd::server {
+
+bool IsSilent(const v1::Stream& stream) {
+  constexpr int64_t kSilentSeconds = 600;
+  return stream.updated_unix_seconds() > 0 &&
+         stream.updated_unix_seconds() < std::time(nullptr) - kSilentSeconds;
+}
 
 Fleet Fleet::Survey(const Registry& registry, const std::string& prefix,
                     const std::string& part, size_t most) {
@@ -20,8 +27,9 @@ Fleet Fleet::Survey(const Registry& registry, const std::string& prefix,
       continue;
     const std::shared_ptr<const StreamView> view = all[i]->view();
     const bool loaded = view->summary.has_config();
+    const bool silent = IsSilent(view->summary);
     const bool incident =
-        !view->incidents.empty() && view->incidents.back()->open();
+        !silent && !view->incidents.empty() && view->incidents.back()->open();
     float ratio = 0;
     for (const v1::RecentScore& latest : view->scores.Last(1))
       ratio = latest.score() / latest.threshold();
@@ -34,7 +42,7 @@ Fleet Fleet::Survey(const Registry& registry, const std::string& prefix,
     order.emplace_back(!loaded    ? -2
                        : incident ? -1
                                   : 0,
-                       ratio > 0 ? -ratio : 0, i);
+                       ratio > 0 && !silent ? -ratio : 0, i);
   }
   fleet.streams = order.size();
   const auto end =

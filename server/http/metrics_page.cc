@@ -85,14 +85,14 @@ void AddStream(const v1::Stream& stream, Page& page) {
   const Labels labels = {{"stream", stream.name()}};
   page.Add("sketchd_stream_rows_total", "Rows that the stream has learnt.",
            stream.rows(), labels);
-  if (stream.has_latest_unix_nanos()) {
+  if (stream.updated_unix_seconds() > 0)
     page.Add("sketchd_stream_last_row_timestamp_seconds",
-             "The latest time on any of its rows.",
-             static_cast<double>(stream.latest_unix_nanos()) / 1e9, labels);
-  }
+             "When it last learnt a row.", stream.updated_unix_seconds(),
+             labels);
   if (!stream.has_latest_score()) return;
   const v1::RecentScore& latest = stream.latest_score();
   const v1::Incident& incident = stream.latest_incident();
+  const bool open = incident.open() && !IsSilent(stream);
   page.Add("sketchd_stream_score",
            "Its last row's score; a typical row has about 1.", latest.score(),
            labels);
@@ -104,9 +104,9 @@ void AddStream(const v1::Stream& stream, Page& page) {
            latest.p_value(), labels);
   page.Add("sketchd_stream_incidents_total", "Incidents that it has had.",
            incident.number(), labels);
-  page.Add("sketchd_stream_incident", "1 while it is in an incident.",
-           incident.open(), labels);
-  if (!incident.open() || incident.peak_score().top_columns().empty()) return;
+  page.Add("sketchd_stream_incident", "1 while it is in an incident.", open,
+           labels);
+  if (!open || incident.peak_score().top_columns().empty()) return;
   const v1::TopColumn& top = incident.peak_score().top_columns(0);
   page.Add("sketchd_stream_incident_flagged_rows",
            "Rows flagged in the open incident, labelled with the column most "

@@ -47,10 +47,12 @@ HttpResponse RemoteWrite::Respond(const std::string& body, Pass& pass,
                                                                 : 413,
                               status.message());
   for (const v1::WriteSamplesRequest& stream : decoded->streams) {
-    if (const absl::Status allowed = pass.Allow(Role::kWrite, stream.name());
-        !allowed.ok())
-      return HttpResponse::Text(
-          403, absl::StrCat(AboutStream(stream.name()), allowed.message()));
+    const absl::Status allowed = pass.Allow(Role::kWrite, stream.name());
+    if (allowed.ok()) continue;
+    for (const auto& lost : decoded->streams)
+      totals_[kStreamRefused] += lost.samples().values_size();
+    return HttpResponse::Text(
+        403, absl::StrCat(AboutStream(stream.name()), allowed.message()));
   }
   return Deliver(*decoded, token);
 }

@@ -83,7 +83,7 @@ HttpPlan Routes::PlanWrite(const HttpRequest& request) const {
     return Answer(kWritePath, Refusal(admitted));
   if (auto refusal = RemoteWrite::CheckHeaders(request))
     return Answer(kWritePath, *std::move(refusal));
-  const std::string token = authorization.substr(authorization.rfind(' ') + 1);
+  const std::string token = Gate::TokenIn(authorization);
   return {kWritePath,
           [this, pass, token](const std::string& body) mutable {
             return parts_.remote_write.Respond(body, pass, token);
@@ -96,7 +96,8 @@ absl::StatusOr<HttpResponse> Routes::Read(const HttpRequest& request) const {
   RETURN_IF_ERROR(Admit(request, Role::kRead, pass));
   ASSIGN_OR_RETURN(const std::string prefix, pass.Narrow(""));
   if (request.path == kFleetPath)
-    return FleetData(parts_.registry, prefix, request.Parameter("filter"));
+    return FleetData(parts_.registry, prefix, request.Parameter("filter"),
+                     parts_.one_shard);
   if (request.path == kMetricsPath) {
     return HttpResponse{
         200,

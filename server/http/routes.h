@@ -29,6 +29,7 @@ class Routes {
     // answers only to addresses, to localhost and to these names.
     bool unguarded = false;
     std::vector<std::string> host_names;
+    bool one_shard = false;
   };
 
   explicit Routes(Parts parts) : parts_(std::move(parts)) {}

@@ -26,7 +26,7 @@ struct SeriesRules {
   // Rules are evaluated at other times than scrapes; the rest is about the
   // monitoring and not the target.
   std::string ignored =
-      "ALERTS.*|.*:.*|.*scrape.*_duration_seconds|sketchd_stream_.*";
+      "ALERTS.*|.*:.*|.*scrape.*_duration_seconds|sketchd_streams?_.*";
 };
 
 struct Label {

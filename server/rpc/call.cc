@@ -49,7 +49,7 @@ void Call::Start(const Acceptor& accept, bool single_request,
   });
   single_request_ = single_request;
   context_.AsyncNotifyWhenDone(when_over);
-  accept(&context_, &incoming_, &channel_,
+  accept(&context_, &channel_,
          Tag([=, this, admit = std::move(admit)](bool ok) {
            // gRPC never reports the end of a call that did not begin.
            if (!ok) return RunCompletion(when_over, false);
@@ -62,8 +62,7 @@ void Call::Start(const Acceptor& accept, bool single_request,
            handler_->caller().routed_as = Header(kStreamHeader);
            absl::Status status = handler_->Authorize();
            status.Update(admitted);
-           if (!status.ok()) return Proceed(status);
-           single_request ? HandleRequest() : Proceed(Step{Next::kRead});
+           status.ok() ? Proceed(Step{Next::kRead}) : Proceed(status);
          }));
 }
 
@@ -174,7 +173,13 @@ void Call::Advance() {
       wants_request_ = false;
       dispatching_ = true;
     }
-    request ? HandleRequest() : Run(handler_->OnNoRequest());
+    if (request) {
+      HandleRequest();
+    } else if (single_request_) {
+      Proceed(absl::InvalidArgumentError("the call has no request"));
+    } else {
+      Run(handler_->OnNoRequest());
+    }
   }
 }
 

@@ -31,10 +31,9 @@ class Call : public std::enable_shared_from_this<Call> {
   using Clock = std::chrono::steady_clock;
   using Channel =
       grpc::ServerAsyncReaderWriter<grpc::ByteBuffer, grpc::ByteBuffer>;
-  // Asks gRPC for a new call. It fills the buffer if the method takes a single
-  // request.
-  using Acceptor = std::function<void(grpc::ServerContext*, grpc::ByteBuffer*,
-                                      Channel*, void* tag)>;
+  // Asks gRPC for a new call.
+  using Acceptor =
+      std::function<void(grpc::ServerContext*, Channel*, void* tag)>;
 
   Call(std::string method, std::unique_ptr<Handler> handler, const Gate& gate,
        MemoryBudget& memory, RequestStats& stats)

@@ -35,26 +35,23 @@ const google::protobuf::ServiceDescriptor& ServiceDescriptor() {
 }
 
 // Takes every method's messages as bytes, so that one Call class serves them
-// all and a message that does not parse gets an error of its own.
+// all and a message that does not parse gets an error of its own. It takes them
+// as streams, or gRPC would hold a call unseen until its request had come.
 class RawService final : public v1::SketchService::Service {
  public:
   RawService() {
-    for (int i = 0; i < ServiceDescriptor().method_count(); ++i)
+    for (int i = 0; i < ServiceDescriptor().method_count(); ++i) {
+      MarkMethodStreamed(i, nullptr);
       MarkMethodRaw(i);
+    }
   }
 
   Call::Acceptor AcceptorFor(const MethodDescriptor& method,
                              grpc::ServerCompletionQueue* queue) {
     return [this, &method, queue](grpc::ServerContext* context,
-                                  grpc::ByteBuffer* request,
                                   Call::Channel* channel, void* tag) {
-      if (method.client_streaming()) {
-        RequestAsyncBidiStreaming(method.index(), context, channel, queue,
-                                  queue, tag);
-      } else {
-        RequestAsyncServerStreaming(method.index(), context, request, channel,
-                                    queue, queue, tag);
-      }
+      RequestAsyncBidiStreaming(method.index(), context, channel, queue, queue,
+                                tag);
     };
   }
 };
@@ -93,6 +90,10 @@ void Harden(const RpcOptions& options, uint64_t memory_budget,
   const auto idle_ms =
       static_cast<int>(std::chrono::milliseconds(options.idle_limit).count());
   builder.AddChannelArgument(GRPC_ARG_MAX_CONNECTION_IDLE_MS, idle_ms);
+  // For health checks and reflection, which gRPC answers by itself.
+  builder.AddChannelArgument(
+      GRPC_ARG_MAX_CONCURRENT_STREAMS,
+      static_cast<int>(std::min<uint64_t>(options.max_calls + 100, INT32_MAX)));
   builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIME_MS, 120'000);
   builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_PERMIT_WITHOUT_CALLS, 1);
   builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
@@ -140,7 +141,7 @@ absl::Status GrpcServer::Listen() {
   if (options_.listen) {
     address_ = *options_.listen;
     builder.AddListeningPort(address_.ToString(),
-                             CredentialsFrom(secrets_.files()), &port);
+                             CredentialsFrom(secrets_.CheckedFiles()), &port);
     Harden(options_, backend_.memory.total(), builder);
   }
   // Two servers sharing a port would each hold half of every stream.

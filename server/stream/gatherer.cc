@@ -23,6 +23,12 @@ constexpr uint64_t kMostPatientRows = 8'192;
 // So that a stream goes on as usual when the memory budget is full.
 constexpr uint64_t kRowsAlwaysAfforded = 16;
 
+// Prometheus's queues do not drift this many scrapes apart for long.
+constexpr uint64_t kFarBehindRows = 64;
+
+constexpr int64_t kNanosPerSecond = 1'000'000'000;
+constexpr int64_t kClockSlackSeconds = 600;
+
 constexpr uint64_t kMostValuesInBatch = 1 << 18;
 
 bool IsValue(double value) {
@@ -56,19 +62,26 @@ absl::Status CheckArrays(const v1::Samples& samples) {
 
 }  // namespace
 
+// While nothing more comes, it is the sender that has stalled, and not a
+// series.
 bool Gatherer::Front::IsDue(const v1::GatheringRules& rules) const {
-  // With no later row, it is the sender that has stalled, and not a series.
-  return arrived < (whole  ? rules.settled_before()
-                    : last ? rules.abandoned_before()
-                           : rules.overdue_before());
+  if (whole) return arrivals[0] < rules.settled_before();
+  return arrivals[0] < rules.abandoned_before() ||
+         std::any_of(arrivals.begin(), arrivals.end(), [&](int64_t later) {
+           return later < rules.overdue_before() &&
+                  later - rules.patience_seconds() >= arrivals[0];
+         });
 }
 
-// The names are held twice here, and once more by the stream.
-uint64_t Gatherer::BytesFor(uint64_t series, uint64_t name_bytes,
-                            uint64_t rows) {
-  return 320 * series + 3 * name_bytes +
-         std::max(rows, kRowsAlwaysAfforded) * (128 + 8 * series) +
-         48 * kRememberedTimes;
+// The names are held twice here, and once more in each batch of rows.
+Gatherer::Growth Gatherer::SizeOf(uint64_t series, uint64_t name_bytes,
+                                  uint64_t rows) {
+  const uint64_t row_bytes = 128 + 8 * series;
+  return {
+      series,
+      320 * series + 3 * name_bytes + kRowsAlwaysAfforded * row_bytes +
+          48 * kRememberedTimes,
+      (std::max(rows, kRowsAlwaysAfforded) - kRowsAlwaysAfforded) * row_bytes};
 }
 
 absl::StatusOr<Gatherer::Growth> Gatherer::Check(const v1::Samples& samples,
@@ -97,16 +110,30 @@ absl::StatusOr<Gatherer::Growth> Gatherer::Check(const v1::Samples& samples,
         Grouped(kMaxBatchRows), " rows and ", Grouped(kMaxWaitingValues),
         " waiting values; send fewer at once, or round their times to a step"));
   }
-  return Growth{
-      series,
-      BytesFor(series, name_bytes_ + std::min(name_bytes, added * longest),
-               rows)};
+  return SizeOf(series, name_bytes_ + std::min(name_bytes, added * longest),
+                rows);
 }
 
 void Gatherer::AddSeries(Series series) {
   places_.emplace(series.name(), series_.size());
   name_bytes_ += series.name().size();
   series_.push_back(std::move(series));
+}
+
+bool Gatherer::IsAheadOf(int64_t unix_seconds) const {
+  return !learnt_.empty() && *learnt_.begin() / kNanosPerSecond > unix_seconds;
+}
+
+// A sender's clock that was far ahead has been put right. Its old times must
+// not shut out the true ones until they come round.
+void Gatherer::ForgetFutureTimes(int64_t unix_nanos, int64_t unix_seconds) {
+  constexpr int64_t kDay = 86'400;
+  if (!IsAheadOf(unix_seconds + kDay) ||
+      std::abs(unix_nanos / kNanosPerSecond - unix_seconds) >
+          kClockSlackSeconds)
+    return;
+  learnt_.clear();
+  for (Series& series : series_) series.set_newest_unix_nanos(INT64_MIN);
 }
 
 bool Gatherer::IsPast(int64_t unix_nanos) const {
@@ -145,6 +172,7 @@ v1::SampleCounts Gatherer::Add(const v1::Samples& samples, uint32_t max_series,
 
 void Gatherer::AddSample(uint32_t place, int64_t unix_nanos, double value,
                          int64_t unix_seconds, v1::SampleCounts& counts) {
+  ForgetFutureTimes(unix_nanos, unix_seconds);
   Series& series = series_[place];
   const bool newest = unix_nanos > series.newest_unix_nanos();
   if (newest) {
@@ -152,9 +180,13 @@ void Gatherer::AddSample(uint32_t place, int64_t unix_nanos, double value,
     series.set_awaited(IsValue(value));
   }
   if (!IsValue(value)) return counts.set_no_value(counts.no_value() + 1);
-  if (IsPast(unix_nanos) && !rows_.contains(unix_nanos))
-    return newest ? counts.set_late(counts.late() + 1)
+  if (IsPast(unix_nanos) && !rows_.contains(unix_nanos)) {
+    const bool unseen =
+        newest || (!learnt_.contains(unix_nanos) &&
+                   IsAheadOf(unix_seconds + kClockSlackSeconds));
+    return unseen ? counts.set_late(counts.late() + 1)
                   : counts.set_duplicate(counts.duplicate() + 1);
+  }
   std::vector<double>& values =
       rows_.try_emplace(unix_nanos, Row{unix_seconds}).first->second.values;
   if (Has(values, place)) return counts.set_duplicate(counts.duplicate() + 1);
@@ -172,22 +204,32 @@ int64_t Gatherer::WholeThrough() const {
   return through;
 }
 
+Gatherer::Front Gatherer::FrontAt(std::map<int64_t, Row>::const_iterator row,
+                                  uint64_t waiting,
+                                  int64_t whole_through) const {
+  Front front{row->first <= whole_through || waiting > kFarBehindRows,
+              {row->second.arrived}};
+  for (; !front.whole && row != rows_.end(); ++row) {
+    if (row->second.arrived > front.arrivals.back())
+      front.arrivals.push_back(row->second.arrived);
+  }
+  return front;
+}
+
 std::optional<Gatherer::Front> Gatherer::front() const {
   if (rows_.empty()) return std::nullopt;
-  return Front{rows_.begin()->second.arrived,
-               rows_.begin()->first <= WholeThrough(), rows_.size() == 1};
+  return FrontAt(rows_.begin(), rows_.size(), WholeThrough());
 }
 
 v1::Rows Gatherer::Due(const v1::GatheringRules& rules) const {
   v1::Rows due;
   const int64_t whole_through = WholeThrough();
   uint64_t left = rows_.size();
-  for (const auto& [time, row] : rows_) {
+  for (auto at = rows_.begin(); at != rows_.end(); ++at) {
+    const auto& [time, row] = *at;
     const bool crowded =
         left > kMostPatientRows || left * series_.size() > kMostPatientValues;
-    if (!crowded &&
-        !Front{row.arrived, time <= whole_through, left == 1}.IsDue(rules))
-      break;
+    if (!crowded && !FrontAt(at, left, whole_through).IsDue(rules)) break;
     due.add_unix_nanos(time);
     due.mutable_doubles()->Add(row.values.begin(), row.values.end());
     due.mutable_doubles()->Resize(

@@ -24,11 +24,11 @@ namespace sketchd::server {
 // as a new series may be on its way. Not thread-safe.
 class Gatherer {
  public:
-  // What decides whether the oldest row is due. Cheap to copy.
+  // What decides whether the oldest row is due.
   struct Front {
-    int64_t arrived = 0;
-    bool whole = false;
-    bool last = false;
+    bool whole = false;  // Or left far behind.
+    // When it came, and then the later times at which rows after it came.
+    std::vector<int64_t> arrivals;
 
     bool IsDue(const v1::GatheringRules& rules) const;
   };
@@ -37,6 +37,7 @@ class Gatherer {
   struct Growth {
     uint64_t series = 0;
     uint64_t bytes = 0;
+    uint64_t backlog_bytes = 0;
   };
 
   // INVALID_ARGUMENT if the samples cannot be added.
@@ -54,9 +55,12 @@ class Gatherer {
 
   std::optional<Front> front() const;
   uint64_t waiting_rows() const { return rows_.size(); }
-  uint64_t series_count() const { return series_.size(); }
+  // What it always needs, and what a backlog of rows takes beyond that.
   uint64_t bytes() const {
-    return BytesFor(series_.size(), name_bytes_, rows_.size());
+    return SizeOf(series_.size(), name_bytes_, 0).bytes;
+  }
+  uint64_t backlog_bytes() const {
+    return SizeOf(series_.size(), 0, rows_.size()).backlog_bytes;
   }
 
   void Save(v1::Gathering& saved) const;
@@ -69,8 +73,12 @@ class Gatherer {
   };
   using Series = v1::Gathering::Series;
 
-  static uint64_t BytesFor(uint64_t series, uint64_t name_bytes, uint64_t rows);
+  static Growth SizeOf(uint64_t series, uint64_t name_bytes, uint64_t rows);
   int64_t WholeThrough() const;
+  Front FrontAt(std::map<int64_t, Row>::const_iterator row, uint64_t waiting,
+                int64_t whole_through) const;
+  bool IsAheadOf(int64_t unix_seconds) const;
+  void ForgetFutureTimes(int64_t unix_nanos, int64_t unix_seconds);
   bool IsPast(int64_t unix_nanos) const;
   void AddSeries(Series series);
   void AddSample(uint32_t place, int64_t unix_nanos, double value,

@@ -242,7 +242,7 @@ absl::Status Journal::Replay(StreamState& state, ThreadPool& pool) {
     const absl::Status status = Apply(entry, decoder, pool, state);
     ++log_entries_;
     log_bytes_ += piece.size();
-    if (status.ok() || absl::IsResourceExhausted(status)) return status;
+    if (status.ok()) return status;
     return absl::DataLossError(
         absl::StrCat("its log cannot be replayed: ", status.message()));
   }));
@@ -265,7 +265,10 @@ absl::StatusOr<std::unique_ptr<StreamState>> Journal::Load(ThreadPool& pool) {
   ASSIGN_OR_RETURN(auto state, StreamState::Restore(std::move(saved), id_,
                                                     std::move(memory)));
   StartLog();
+  // What the log needs for a moment was granted when it was written.
+  state->set_replaying(true);
   RETURN_IF_ERROR(Replay(*state, pool));
+  state->set_replaying(false);
   chain_ = std::make_shared<Store::Chain>();
   return state;
 }

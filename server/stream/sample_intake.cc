@@ -5,6 +5,8 @@
 #include <utility>
 #include <vector>
 
+#include "proto/status_macros.h"
+
 namespace sketchd::server {
 namespace {
 
@@ -42,7 +44,8 @@ v1::GatheringRules SampleIntake::RulesNow() const {
   v1::GatheringRules rules;
   rules.set_settled_before(
       ago(std::min(kSettlingSeconds, options_.wait_seconds) - 1));
-  rules.set_overdue_before(ago(options_.wait_seconds));
+  rules.set_patience_seconds((options_.wait_seconds + 1) / 2);
+  rules.set_overdue_before(ago(options_.wait_seconds / 2));
   rules.set_abandoned_before(
       ago(int64_t{kWaitsUntilAbandoned} * options_.wait_seconds));
   rules.set_max_series(options_.max_series);
@@ -50,10 +53,24 @@ v1::GatheringRules SampleIntake::RulesNow() const {
   return rules;
 }
 
+// Null if there is no stream, and the samples give no cause for one.
 absl::StatusOr<std::shared_ptr<Stream>> SampleIntake::FindOrCreate(
-    const std::string& name) {
+    const v1::WriteSamplesRequest& request, v1::SampleCounts& counts) {
+  const std::string& name = request.name();
   auto found = registry_.Find(name);
   if (!absl::IsNotFound(found.status())) return found;
+  {
+    // A trial, so that a refusal leaves no empty stream behind.
+    ASSIGN_OR_RETURN(
+        const auto trial,
+        StreamState::Create(options_.config, 0,
+                            Reservation(registry_.resources().memory,
+                                        MemoryBudget::Use::kStoredStream)));
+    RETURN_IF_ERROR(trial->Gather(request.samples(), RulesNow(),
+                                  {.unix_seconds = std::time(nullptr)},
+                                  counts));
+    if (counts.accepted() == 0) return nullptr;
+  }
   const auto added = registry_.Create(name, options_.config);
   if (added.ok()) return added->stream;
   return absl::IsAlreadyExists(added.status()) ? registry_.Find(name)
@@ -63,7 +80,8 @@ absl::StatusOr<std::shared_ptr<Stream>> SampleIntake::FindOrCreate(
 Receipt SampleIntake::Write(const v1::WriteSamplesRequest& request,
                             const std::string& /*token*/,
                             v1::SampleCounts& counts) {
-  const auto stream = FindOrCreate(request.name());
+  const auto stream = FindOrCreate(request, counts);
+  if (stream.ok() && *stream == nullptr) return {};
   if (!stream.ok()) {
     Receipt refusal = Receipt::Pending();
     refusal.Settle(stream.status());
@@ -77,10 +95,7 @@ Receipt SampleIntake::Write(const v1::WriteSamplesRequest& request,
       return receipt;
     // With no room for new series, the old ones go on.
     rules.set_max_series(0);
-    receipt = target.Gather(request.samples(), rules, counts);
-    if (absl::IsResourceExhausted(receipt.status()) && target.view()->gathering)
-      receipt = Overloaded("there is no room for more waiting rows");
-    return receipt;
+    return target.Gather(request.samples(), rules, counts);
   });
 }
 

@@ -34,7 +34,8 @@ class SampleIntake final : public SampleSink {
                 const std::string& token, v1::SampleCounts& counts) override;
 
  private:
-  absl::StatusOr<std::shared_ptr<Stream>> FindOrCreate(const std::string& name);
+  absl::StatusOr<std::shared_ptr<Stream>> FindOrCreate(
+      const v1::WriteSamplesRequest& request, v1::SampleCounts& counts);
   v1::GatheringRules RulesNow() const;
   void LearnDueRows();
 

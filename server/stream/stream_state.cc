@@ -65,9 +65,10 @@ uint64_t StreamState::BytesUnder(const v1::StreamConfig& config,
 }
 
 uint64_t StreamState::SavedBytes() const {
-  if (learner_ == nullptr) return kEmptyStreamBytes + SenderBytes();
+  if (learner_ == nullptr)
+    return kEmptyStreamBytes + SenderBytes() + backlog_.bytes();
   return learner_->bytes() + online_->bytes() + kRecordsBytes +
-         schema_.bytes() + SenderBytes();
+         schema_.bytes() + SenderBytes() + backlog_.bytes();
 }
 
 absl::StatusOr<StreamState::Admitted> StreamState::Admit(
@@ -105,6 +106,8 @@ absl::Status StreamState::Adopt(const v1::StreamConfig& config,
   RETURN_IF_ERROR(memory_.Ensure(BytesUnder(config, schema)));
   config_ = config;
   schema_ = std::move(schema);
+  // Frozen models may now be alone in holding the old names.
+  memory_.Settle(std::max(memory_.bytes(), BytesUnder(config_, schema_)));
   current_.reset();
   if (learner_ == nullptr) {
     learner_ = std::make_unique<Learner>(ToLearnerOptions(config));
@@ -189,6 +192,7 @@ absl::Status StreamState::Learn(const v1::IngestRequest& request,
         request.return_scores() ? response.mutable_scores() : nullptr));
   }
   origins_.insert(origin_);
+  updated_unix_seconds_ = turn.unix_seconds;
   missing_values_ += response.missing_values();
   for (const int64_t time : admitted.rows.unix_nanos) NoteTime(time);
   return absl::OkStatus();
@@ -258,9 +262,13 @@ uint64_t StreamState::NextVersion() const {
 absl::StatusOr<std::shared_ptr<const PublishedModel>> StreamState::Keep(
     PublishedModel model) {
   // The stream's share has room to make a model, but not to keep one more.
-  if (models_.size() < config_.kept_models())
-    RETURN_IF_ERROR(memory_.Ensure(BytesUnder(config_, schema_) +
-                                   model.model().bytes() + kEmptyStreamBytes));
+  const uint64_t freed =
+      models_.size() < config_.kept_models()
+          ? 0
+          : models_.front()->model().bytes() + kEmptyStreamBytes;
+  RETURN_IF_ERROR(memory_.Ensure(BytesUnder(config_, schema_) +
+                                 model.model().bytes() + kEmptyStreamBytes -
+                                 freed));
   *events_.emplace_back().mutable_model_frozen() = model.info();
   if (models_.size() >= config_.kept_models()) models_.erase(models_.begin());
   models_.push_back(std::make_shared<PublishedModel>(std::move(model)));
@@ -318,6 +326,9 @@ absl::Status StreamState::Merge(StreamState& source, ThreadPool& pool) {
   }
   RETURN_IF_ERROR(CheckMergeable(config, source.config_));
   RETURN_IF_ERROR(CheckCanAdd(source));
+  RETURN_IF_ERROR(memory_.Ensure(
+      BytesUnder(config, schema_.names ? schema_ : source.schema_) +
+      kBytesPerOrigin * source.origins_.size()));
   // A new learner accepts any merge, so a refusal leaves nothing half begun.
   RETURN_IF_ERROR(
       Adopt(config, learner_ == nullptr ? source.schema_ : schema_, pool));
@@ -345,6 +356,7 @@ StreamView StreamState::View() const {
   *summary.mutable_config() = config_;
   summary.set_rows(rows());
   summary.set_lineage(lineage_);
+  summary.set_updated_unix_seconds(updated_unix_seconds_);
   if (gatherer_) {
     view.gathering = gatherer_->front();
     summary.set_waiting_rows(gatherer_->waiting_rows());

@@ -93,7 +93,15 @@ class StreamState {
   }
   StreamView View() const;
 
+  // While it is set, the budget refuses nothing.
+  void set_replaying(bool replaying) {
+    memory_.set_forced(replaying);
+    backlog_.set_forced(replaying);
+  }
+
  private:
+  static constexpr uint64_t kBytesPerOrigin = 64;
+
   // Rows that passed, and what the stream becomes if it takes them.
   struct Admitted {
     v1::StreamConfig config;
@@ -104,6 +112,7 @@ class StreamState {
 
   StreamState(v1::StreamConfig config, uint64_t origin, Reservation memory)
       : memory_(std::move(memory)),
+        backlog_(memory_.budget()),
         config_(std::move(config)),
         origin_(origin),
         lineage_(origin) {}
@@ -112,8 +121,10 @@ class StreamState {
   uint64_t BytesUnder(const v1::StreamConfig& config,
                       const RowSchema& schema) const;
   uint64_t ModelBytes() const;
+  // For what it remembers of where its rows came from.
   uint64_t SenderBytes() const {
-    return producers_.bytes() + (gatherer_ ? gatherer_->bytes() : 0);
+    return kBytesPerOrigin * (origins_.size() - origins_.count(origin_)) +
+           producers_.bytes() + (gatherer_ ? gatherer_->bytes() : 0);
   }
   absl::StatusOr<Admitted> Admit(const v1::Rows& rows,
                                  RowsDecoder& decoder) const;
@@ -137,6 +148,7 @@ class StreamState {
   uint64_t rows() const { return learner_ ? learner_->rows() : 0; }
 
   Reservation memory_;
+  Reservation backlog_;      // Of gathered rows, which pass as a request does.
   v1::StreamConfig config_;  // Complete once there is a learner.
   uint64_t origin_;
   uint64_t lineage_;
@@ -155,6 +167,7 @@ class StreamState {
   std::set<uint64_t> origins_;
   uint64_t missing_values_ = 0;
   std::optional<int64_t> latest_unix_nanos_;
+  int64_t updated_unix_seconds_ = 0;
 };
 
 }  // namespace sketchd::server

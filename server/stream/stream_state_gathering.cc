@@ -35,7 +35,8 @@ absl::StatusOr<uint32_t> StreamState::AdmitSamples(const v1::Samples& samples,
   config.set_width(std::max<uint64_t>({config.width(), growth.series, 1}));
   ASSIGN_OR_RETURN(config, CompleteConfig(config, 0, /*sparse=*/false));
   RETURN_IF_ERROR(memory_.Ensure(BytesUnder(config, schema_) + growth.bytes -
-                                 SenderBytes() + producers_.bytes()));
+                                 (gatherer_ ? gatherer_->bytes() : 0)));
+  RETURN_IF_ERROR(backlog_.Ensure(growth.backlog_bytes));
   return max_series;
 }
 
@@ -48,7 +49,14 @@ absl::Status StreamState::Gather(const v1::Samples& samples,
     if (!gatherer_) gatherer_.emplace();
     counts = gatherer_->Add(samples, max_series, turn.unix_seconds);
   }
-  return gatherer_ ? LearnGathered(rules, turn) : absl::OkStatus();
+  if (!gatherer_) return absl::OkStatus();
+  // These samples have been acknowledged, so the budget may not refuse them
+  // now.
+  const bool was_forced = memory_.set_forced(true);
+  absl::Status learnt = LearnGathered(rules, turn);
+  memory_.set_forced(was_forced);
+  backlog_.Settle(gatherer_->backlog_bytes());
+  return learnt;
 }
 
 absl::Status StreamState::LearnGathered(const v1::GatheringRules& rules,
@@ -63,14 +71,10 @@ absl::Status StreamState::LearnGathered(const v1::GatheringRules& rules,
     absl::Status status = Ingest(request, decoder, turn, response);
     if (absl::IsCancelled(status)) return status;
     // Only rows pushed from elsewhere can have made the stream unfit for these.
-    // Short of memory they stay; otherwise they never would fit, and must go.
-    if (absl::IsResourceExhausted(status)) return absl::OkStatus();
     if (!status.ok())
       spdlog::warn("dropped {} gathered rows: {}", rows,
                    std::string(status.message()));
     RetireColumns(gatherer_->Drop(rows, rules.retire_after_rows()), turn.pool);
-    if (learner_ != nullptr && gatherer_->series_count() <= config_.width())
-      memory_.Settle(BytesUnder(config_, schema_));
   }
 }
 
@@ -104,6 +108,7 @@ void StreamState::RetireColumns(const std::set<std::string>& names,
   current_.reset();
   rates_.ChangeColumns(among_counters);
   online_->ChangeColumns(change, pool);
+  memory_.Settle(BytesUnder(config_, schema_));
 }
 
 }  // namespace sketchd::server

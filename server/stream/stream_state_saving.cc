@@ -92,6 +92,7 @@ SavedStream StreamState::SaveWithoutModels() const {
   *header.mutable_config() = config_;
   header.set_started(learner_ != nullptr);
   header.set_lineage(lineage_);
+  header.set_updated_unix_seconds(updated_unix_seconds_);
   SaveSchema(schema_, header);
   if (gatherer_) gatherer_->Save(*header.mutable_gathering());
   incidents_.Save(header);
@@ -127,11 +128,16 @@ absl::StatusOr<std::unique_ptr<StreamState>> StreamState::Restore(
   ASSIGN_OR_RETURN(auto state,
                    Create(header.config(), origin, std::move(memory)));
   state->lineage_ = header.lineage();
-  if (header.has_gathering())
+  state->updated_unix_seconds_ = header.updated_unix_seconds();
+  if (header.has_gathering()) {
     RETURN_IF_ERROR(state->gatherer_.emplace().Load(header.gathering()));
+    RETURN_IF_ERROR(state->backlog_.Ensure(state->gatherer_->backlog_bytes()));
+  }
   state->history_.Load(header.recent_scores());
   state->producers_.Load(header);
   state->incidents_.Load(header);
+  RETURN_IF_ERROR(state->memory_.Ensure(
+      state->SavedBytes() + kBytesPerOrigin * header.origins_size()));
   state->origins_.insert(header.origins().begin(), header.origins().end());
   state->missing_values_ = header.missing_values();
   if (header.has_latest_unix_nanos())
@@ -155,7 +161,7 @@ absl::Status StreamState::RestoreStarted(SavedStream& saved) {
   uint64_t last_version = 0;
   for (const uint64_t version : header.model_versions()) {
     if (version <= std::exchange(last_version, version) ||
-        models_.size() == config_.kept_models()) {
+        version > INT64_MAX / 2 || models_.size() == config_.kept_models()) {
       return BadHeader("the list of models is out of order or too long");
     }
     const StateReader section = reader.Section(ModelSection(version));

@@ -37,7 +37,8 @@ def send(server: Server, hosts: range) -> None:
         values = scrape * 10 * (np.arange(len(places)) % 2) + random.normal(size=len(places))
         message[places[:, None] + np.arange(8)] = values.view(np.uint8).reshape(-1, 8)
         millis = START + 15_000 * scrape
-        message[places[:, None] + np.arange(9, 14)] = [millis >> 7 * i & 127 | 128 for i in range(5)]
+        message[places[:, None] + np.arange(9, 14)] = [millis >> 7 * i & 127 | 128
+                                                       for i in range(5)]
         assert post(server.http, message.tobytes()).code == 204
         time.sleep(0.1)
 
@@ -53,8 +54,8 @@ def main() -> None:
         list(pool.map(lambda first: send(server, range(first, first + 2)), range(0, HOSTS, 2)))
         wait_until(lambda: metrics(server)["sketchd_rows_total"] == HOSTS * SCRAPES)
         seconds = server.cpu_seconds()
-        print(f"server, storing and scoring too: {HOSTS * SCRAPES * SERIES / seconds:,.0f} samples a "
-              f"second a core, or {1000 * seconds / HOSTS / SCRAPES:.2f} ms a scrape")
+        print(f"server, storing and scoring too: {HOSTS * SCRAPES * SERIES / seconds:,.0f} samples"
+              f" a second a core, or {1000 * seconds / HOSTS / SCRAPES:.2f} ms a scrape")
         reserved = metrics(server)['sketchd_memory_reserved_bytes{use="streams"}']
         used = server.megabytes() - empty
         server.stop()

@@ -11,7 +11,8 @@ from support.programs import BIN, Server
 def restart(server: Server, label: str, rows: int) -> None:
     start = time.perf_counter()
     server.start()
-    print(f"restart after {label}: {time.perf_counter() - start:.1f} s, {server.megabytes():,.0f} MB")
+    print(f"restart after {label}: {time.perf_counter() - start:.1f} s,",
+          f"{server.megabytes():,.0f} MB")
     assert sum(each["rows"] for each in json.loads(server.ctl("list", "--json").stdout)) == rows
 
 

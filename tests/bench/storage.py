@@ -1,7 +1,6 @@
 """Durable ingest of 1 MiB batches, against the disk's own synced sequential writes."""
 
 import os
-import statistics
 import sys
 import tempfile
 import time
@@ -15,16 +14,12 @@ MIB = 1 << 20
 BATCHES = 600
 # Each has a width and its flags.
 CASES = {
-    "fd 40, width 5,409": (5409, ["--sketch", "fd", "--rank", 20, "--sketch-size", 40,
-                                          "--preprocess", "center"]),
-    "row-sample 200, width 4,096": (4096, ["--sketch", "row-sample", "--rank", 20,
-                                                   "--preprocess", "none"]),
-    "column-projection 200, width 4,096": (4096, [
-        "--sketch", "column-projection", "--projection", "sparse", "--rank", 20,
-        "--preprocess", "none"]),
-    "row-projection 200, width 4,096": (4096, [
-        "--sketch", "row-projection", "--projection", "sparse", "--rank", 20, "--preprocess", "none"]),
-    "exact, width 64": (64, []),
+    "fd 40": (5409, "--sketch fd --sketch-size 40 --preprocess center"),
+    "row-sample 200": (4096, "--sketch row-sample --preprocess none"),
+    "column-projection 200":
+        (4096, "--sketch column-projection --projection sparse --preprocess none"),
+    "row-projection 200": (4096, "--sketch row-projection --projection sparse --preprocess none"),
+    "exact": (64, "--sketch exact"),
 }
 
 
@@ -40,8 +35,8 @@ def disk_rate(folder: Path) -> float:
     return BATCHES / seconds
 
 
-def ingest_rate(server: Server, path: Path, *flags: object) -> float:
-    server.ctl("create", "s", "--two-pass-only", *flags)
+def ingest_rate(server: Server, path: Path, flags: str) -> float:
+    server.ctl("create", "s", "--two-pass-only", "--rank", 20, *flags.split())
     start = time.perf_counter()
     server.ctl("push", "s", path, "--unchecked", "--counters", "none")
     seconds = time.perf_counter() - start
@@ -58,9 +53,10 @@ def main() -> None:
             np.save(path, np.random.default_rng(0).standard_normal(
                 (BATCHES * MIB // 4 // width, width), dtype=np.float32))
             os.sync()
-            runs = [(disk_rate(Path(scratch)), ingest_rate(server, path, *flags),
-                     ingest_rate(server, path, *flags, "--ephemeral")) for _ in range(3)]
-            disk, durable, ephemeral = map(statistics.median, zip(*runs))
+            runs = [(disk_rate(Path(scratch)), ingest_rate(server, path, flags),
+                     ingest_rate(server, path, flags + " --ephemeral")) for _ in range(3)]
+            disk, durable, ephemeral = np.median(runs, axis=0)
+            label += f", width {width:,}"
             print(f"{label:38}{disk:8.0f}{durable:9.0f}{durable / disk:7.0%}{ephemeral:11.0f}",
                   flush=True)
 

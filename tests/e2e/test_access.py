@@ -1,5 +1,8 @@
 import json
+import queue
 import subprocess
+import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -73,6 +76,14 @@ def test_each_method_needs_its_role_and_prefix(server, method):
                                                   "UNAVAILABLE", "DEADLINE_EXCEEDED")
 
 
+def test_a_stranger_is_refused_before_its_request_is_read(server):
+    silent = queue.Queue()
+    answers = connect(server).stream_stream("/sketchd.v1.SketchService/GetStream")(
+        iter(silent.get, None), timeout=30)
+    assert outcome(lambda: next(answers))[0] == "UNAUTHENTICATED"
+    silent.put(None)
+
+
 def test_a_token_sees_and_works_within_its_prefix(server, table, tmp_path, monkeypatch):
     (tmp_path / "token").write_text(TOKENS["foreign"] + "\n")
     server.ctl("--token-file", tmp_path / "token", "create", "theirs/s")
@@ -80,8 +91,9 @@ def test_a_token_sees_and_works_within_its_prefix(server, table, tmp_path, monke
     page = stub_for(server).ListStreams(api.ListStreamsRequest(page_token="t"),
                                         metadata=bearer("read"))
     assert not page.streams
-    assert outcome(lambda: stub_for(server).Fence(api.FenceRequest(slots=[1], fenced=True),
-                                                  metadata=bearer("admin")))[0] == "PERMISSION_DENIED"
+    slots = api.FenceRequest(slots=[1], fenced=True)
+    code, _ = outcome(lambda: stub_for(server).Fence(slots, metadata=bearer("admin")))
+    assert code == "PERMISSION_DENIED"
 
     monkeypatch.setenv("SKETCHCTL_TOKEN", TOKENS["write"])
     rows = table(np.random.default_rng(0).normal(size=(30, 3)))
@@ -151,8 +163,14 @@ def test_tls_is_verified_and_its_certificate_can_be_replaced(pki, tmp_path):
         assert "if it uses TLS" in server.ctl("list", status=1).stderr
         server.ctl("--tls-ca", "other-ca.crt", "list", status=1)
         server.ctl("--tls-ca", "ca.crt", "--tls-server-name", "other.test", "list", status=1)
+        for half_written, cause in (b"", "holds no"), (Path("client.key").read_bytes(), "is not"):
+            Path("server.key").write_bytes(half_written)
+            wait_until(lambda: cause in server.log())
+            time.sleep(1.5)
+            server.ctl("--tls-ca", "ca.crt", "list")
         issue(tmp_path, "server", "other-ca")
-        wait_until(lambda: not server.ctl("--tls-ca", "other-ca.crt", "list", status=None).returncode)
+        wait_until(lambda: not server.ctl("--tls-ca", "other-ca.crt", "list",
+                                          status=None).returncode)
 
 
 def test_mutual_tls_admits_only_the_authoritys_clients(pki):

@@ -60,7 +60,8 @@ def test_a_shard_dies_and_the_cluster_grows_under_load(three, unsanitized):
         for name in names:
             three.ctl("create", name)
         pushes = {name: stack.enter_context(running(
-            BIN / "sketchctl", "--server", three.address, "push", name, "-", "--counters", "served_total",
+            BIN / "sketchctl", "--server", three.address, "push", name, "-", "--counters",
+            "served_total",
             stdin=subprocess.PIPE, log=subprocess.PIPE, bufsize=0)) for name in names}
         feeder = pool.submit(feed, pushes)
         try:
@@ -78,7 +79,8 @@ def test_a_shard_dies_and_the_cluster_grows_under_load(three, unsanitized):
             for source, slots in enumerate(["64-85", "149-170", "235-255"]):
                 words = three.move(source, 3, "--slots", slots)
                 with running(BIN / "sketchctl", *words):
-                    wait_until(lambda: any(each["fenced"] for each in listed(three.shards[3]).values())
+                    wait_until(lambda: any(each["fenced"]
+                                           for each in listed(three.shards[3]).values())
                                or f"slot:{slots.split('-')[0]} shard3" in three.map.read_text())
                 sketchctl(*words)
                 three.reload()
@@ -90,7 +92,8 @@ def test_a_shard_dies_and_the_cluster_grows_under_load(three, unsanitized):
             errors = push.communicate(timeout=120)[1]
             assert push.returncode == 0, errors
 
-    assert {name: each["rows"] for name, each in listed(three).items()} == dict.fromkeys(names, rows)
+    assert {name: each["rows"] for name, each in listed(three).items()} \
+        == dict.fromkeys(names, rows)
     held = [listed(shard) for shard in three.shards]
     assert sum(map(len, held)) == 100 and min(map(len, held)) > 15
     with Server() as single:
@@ -121,7 +124,8 @@ def test_any_shard_takes_remote_write_for_all_and_moves_lose_no_scrape(three):
                                            for host in hosts]).code
     assert [scrape(0, 1, "x"), scrape(1, 1, "y")] == [204, 204]
     for number, shard in enumerate(three.shards):
-        assert set(listed(shard)) == {f"node/{host}" for host in hosts if home(f"node/{host}") == number}
+        assert set(listed(shard)) \
+            == {f"node/{host}" for host in hosts if home(f"node/{host}") == number}
 
     assert scrape(2, 2, "x") == 204
     sketchctl(*three.move(0, 1, "--slots", "0-85"))
@@ -161,12 +165,18 @@ def test_a_move_that_would_lose_a_stream_is_refused(three):
     for shard in here, there:
         create(stub_for(three.shards[shard]))
     before = three.map.read_text()
+    other = next(name for name in "abcdefgh" if home(name) == 3 - here - there)
+    three.ctl("create", other)
+    mistaken = three.move(here, there, "--slots", slot("s"))
+    mistaken[1] = three.shards[home(other)].address
     for words, cause in [(three.move(here, here, "s"), "the same server"),
+                         (mistaken, "check the addresses"),
                          (three.move(there, 3 - here - there, "s"), f"to shard{here}"),
                          (three.move(here, there, "s"), "a different stream of this name")]:
         assert cause in sketchctl(*words, status=1).stderr
     assert three.map.read_text() == before
-    assert outcome(lambda: ingest(stub_for(three.shards[here]), dense(np.eye(2))))[0] == "UNAVAILABLE"
+    assert outcome(lambda: ingest(stub_for(three.shards[here]), dense(np.eye(2))))[0] \
+        == "UNAVAILABLE"
     three.shards[there].ctl("delete", "s", "--moved")
     sketchctl(*three.move(here, there, "s"))
 
@@ -182,7 +192,8 @@ def test_one_stream_is_ingested_on_several_shards_merged_and_frozen(three, table
     three.ctl("freeze", "big")
     with Server() as single:
         single.train("big", table(rows), "--rank", 4)
-        merged, whole = (Scores(each.ctl("score", "big", table(rows)).stdout) for each in (three, single))
+        merged, whole = (Scores(each.ctl("score", "big", table(rows)).stdout)
+                         for each in (three, single))
     for column in "leverage", "distance":
         np.testing.assert_allclose(merged[column], whole[column], rtol=1e-6)
 

@@ -19,7 +19,8 @@ def browser(tmp_path):
 
 def texts(browser, selector):
     return browser.execute_script(
-        "return [...document.querySelectorAll(arguments[0])].map((each) => each.innerText)", selector)
+        "return [...document.querySelectorAll(arguments[0])].map((each) => each.innerText)",
+        selector)
 
 
 def sees(browser, words):
@@ -62,7 +63,8 @@ def test_from_an_empty_fleet_to_an_incident(browser):
         wait_until(lambda: browser.execute_script(
             "return document.documentElement.scrollWidth <= window.innerWidth"))
         assert not texts(browser, "img") and browser.title != "owned"
-        loaded = browser.execute_script("return performance.getEntriesByType('resource').map((r) => r.name)")
+        loaded = browser.execute_script(
+            "return performance.getEntriesByType('resource').map((r) => r.name)")
         assert all(url.startswith(f"http://{server.http}/") for url in loaded)
         assert not [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"]
 

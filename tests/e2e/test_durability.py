@@ -4,14 +4,17 @@ import shutil
 import sqlite3
 import subprocess
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from unittest.mock import ANY
 
+import grpc
 import numpy as np
 import pytest
 
 from support.data import low_rank
 from support.faulty_disk import FaultyServer
-from support.programs import BIN, ROOT, Scores, Server, wait_until
+from support.programs import BIN, ROOT, Scores, Server, sketchctl, wait_until
 from support.rpc import api, create, dense, ingest, outcome, stub_for
 
 ROWS = low_rank(600, 20, 3, noise=0.1)
@@ -76,7 +79,8 @@ def test_a_log_keeps_each_calls_own_columns(server, stub):
 
 def test_a_second_server_cannot_share_the_folder(server):
     second = subprocess.run([BIN / "sketchd", "--listen", "127.0.0.1:0", "--http", "off",
-                             "--data-dir", server.folder], capture_output=True, text=True, timeout=30)
+                             "--data-dir", server.folder], capture_output=True, text=True,
+                            timeout=30)
     assert second.returncode == 1 and "another sketchd is using it" in second.stderr
 
 
@@ -161,6 +165,35 @@ def test_no_batch_is_applied_after_one_that_was_not_stored(tmp_path):
             assert server.info("s")["rows"] == acknowledged
 
 
+def test_a_resend_that_is_itself_cut_off_is_sent_again(table):
+    class Flaky(api.SketchServiceServicer):
+        """Each call takes a few batches, answers all but one of them, and breaks."""
+        calls = 0
+        learnt = {}
+
+        def GetStream(self, request, context):
+            return api.Stream(name="s")
+
+        def Ingest(self, requests, context):
+            self.calls += 1
+            for count, request in enumerate(requests):
+                self.learnt[request.sequence] = len(request.rows.doubles) // 200
+                if self.calls < 9 and count == (7 if self.calls == 1 else 2):
+                    context.abort(grpc.StatusCode.UNAVAILABLE, "gone")
+                if self.calls > 1:
+                    yield api.IngestResponse(sequence=request.sequence)
+    mock = grpc.server(ThreadPoolExecutor(4))
+    api.add_SketchServiceServicer_to_server(Flaky(), mock)
+    address = f"127.0.0.1:{mock.add_insecure_port('127.0.0.1:0')}"
+    mock.start()
+    try:
+        sketchctl("--server", address, "--timeout", 30, "push", "s",
+                  table(np.ones((15_000, 200)), "rows.npy"), "--unchecked")
+    finally:
+        mock.stop(0)
+    assert sum(Flaky.learnt.values()) == 15_000
+
+
 def test_a_damaged_stream_is_listed_and_can_be_replaced_from_a_backup(server, table, tmp_path):
     for name in "good", "bad":
         server.train(name, table(ROWS))
@@ -172,7 +205,8 @@ def test_a_damaged_stream_is_listed_and_can_be_replaced_from_a_backup(server, ta
     assert "NOT LOADED" in server.ctl("list").stdout
     assert "model 1 does not match its checksum" in server.ctl("info", "bad", status=1).stderr
     assert "already exists" in server.ctl("create", "bad", status=1).stderr
-    assert "1 stream could not be backed up" in server.ctl("backup", tmp_path / "b", status=1).stderr
+    assert "1 stream could not be backed up" in server.ctl("backup", tmp_path / "b",
+                                                           status=1).stderr
     assert "delete the stream" in server.ctl("restore", tmp_path / "backup", status=1).stderr
     server.ctl("push", "good", table(ROWS))
     server.ctl("delete", "bad")
@@ -203,7 +237,10 @@ def test_a_backup_of_a_live_server_restores_and_producers_carry_on(server, stub,
         assert "restored 1 stream" in fresh.ctl("restore", tmp_path / "backup").stderr
         assert 0 < fresh.info(name)["rows"] < 600
         list(stub_for(fresh).Ingest(iter(requests)))
-        assert fresh.info(name) == server.info(name)
+        assert fresh.info(name) | {"updated_unix_seconds": ANY} == server.info(name)
+        fresh.ctl("delete", name)
+        fresh.ctl("create", name)
+        assert "another stream" in fresh.ctl("restore", tmp_path / "backup", status=1).stderr
         index = tmp_path / "backup/streams.txt"
         index.write_text(index.read_text().splitlines()[0] + "\n")
         assert "is damaged" in fresh.ctl("restore", tmp_path / "backup", status=1).stderr
@@ -219,5 +256,5 @@ def test_state_of_format_version_1_opens_whole(tmp_path):
             assert {key: info[key] for key in expected["info"]} == expected["info"]
             for words, scores in expected["scores"].items():
                 printed = server.ctl(*words.split(), name, kept / "rows.csv").stdout
-                np.testing.assert_allclose(Scores(printed)["score"], scores, rtol=1e-6)
+                np.testing.assert_allclose(Scores(printed)["score"][-8:], scores, rtol=1e-6)
         assert ingest(stub_for(server), None, "fd", producer_id="agent", sequence=1).duplicate

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from support.certificates import issue
-from support.programs import Server, wait_until
+from support.programs import ROOT, Server, wait_until
 from support.remote_write import fetch, labels, metrics, write
 from support.rpc import create, dense, ingest, stub_for
 
@@ -22,8 +22,10 @@ def codes(server, paths, **options):
 
 def test_tokens_guard_it_as_they_do_grpc(tmp_path):
     grants = {"reader": "read node/", "writer": "write node/", "foreign": "admin other/"}
-    (tmp_path / "tokens").write_text("".join(f"{who:-<16} {what}\n" for who, what in grants.items()))
-    bearer = {who: {"Authorization": f"Bearer {who:-<16}"} for who in [*grants, "wrong"]} | {None: {}}
+    (tmp_path / "tokens").write_text("".join(f"{who:-<16} {what}\n" for who,
+                                             what in grants.items()))
+    bearer = {who: {"Authorization": f"Bearer {who:-<16}"} for who in [*grants, "wrong"]} \
+        | {None: {}}
     with Server("--tokens", tmp_path / "tokens", http=True) as server:
         assert {who: write(server, SAMPLE, **headers).code for who, headers in bearer.items()} \
             == {"reader": 403, "writer": 204, "foreign": 403, "wrong": 401, None: 401}
@@ -54,8 +56,10 @@ def test_mutual_tls_guards_all_but_the_probes_and_follows_its_files(tmp_path, mo
             return False
     with Server("--tls-cert", "server.crt", "--tls-key", "server.key", "--tls-client-ca", "ca.crt",
                 http=True) as server:
-        assert codes(server, OPEN, tls=context()) == codes(server, DATA[:2], tls=context("client")) == {200}
-        assert codes(server, DATA, tls=context()) == codes(server, DATA, tls=context("stranger")) == {403}
+        assert codes(server, OPEN, tls=context()) \
+            == codes(server, DATA[:2], tls=context("client")) == {200}
+        assert codes(server, DATA, tls=context()) == codes(server, DATA, tls=context("stranger")) \
+            == {403}
         with pytest.raises(OSError):
             fetch(server.http, "/healthz")
         assert not trusted_by_other()
@@ -69,8 +73,10 @@ def test_mutual_tls_guards_all_but_the_probes_and_follows_its_files(tmp_path, mo
     {"Sec-Fetch-Site": "same-site"}])
 def test_other_sites_cannot_use_a_loopback_server(headers):
     with Server(http=True) as server:
-        assert codes(server, DATA, headers=headers) == {403} == {write(server, SAMPLE, **headers).code}
-        own = fetch(server.http, "/metrics", headers={"Host": "localhost:1", "Origin": "http://localhost:1"})
+        assert codes(server, DATA, headers=headers) == {403} \
+            == {write(server, SAMPLE, **headers).code}
+        own = fetch(server.http, "/metrics",
+                    headers={"Host": "localhost:1", "Origin": "http://localhost:1"})
         assert own.code == 200 and "Access-Control-Allow-Origin" not in own.headers
         assert "frame-ancestors 'none'" in own.headers["Content-Security-Policy"]
         assert metrics(server)["sketchd_streams"] == 0
@@ -106,6 +112,22 @@ def test_metrics_list_only_the_most_abnormal_streams():
         assert found['sketchd_stream_incident{stream="wild"}'] == 1
 
 
+def test_an_incident_stops_counting_when_its_stream_falls_silent():
+    rows = np.random.default_rng(0).normal(size=(200, 3))
+    rows[-1, 0] = 40
+    with Server(http=True) as server:
+        stub = stub_for(server)
+        create(stub)
+        ingest(stub, dense(rows))
+        # This export's stream was in an incident when it was made, long ago.
+        server.ctl("import", "old", ROOT / "tests/formats/v1/fd.sketch")
+        assert server.info("old")["latest_incident"]["open"]
+        found = metrics(server)
+        assert [found[f'sketchd_stream_incident{{stream="{name}"}}'] for name in ("s", "old")] \
+            == [1, 0]
+        assert found["sketchd_streams_in_incident"] == 1
+
+
 def test_the_limit_on_connections_passes_when_idle_ones_are_closed():
     def answers():
         try:
@@ -116,5 +138,6 @@ def test_the_limit_on_connections_passes_when_idle_ones_are_closed():
         host, port = server.http.split(":")
         idle = [socket.create_connection((host, int(port))) for _ in range(2)]
         assert answers()
-        wait_until(lambda: idle.append(socket.create_connection((host, int(port)))) or not answers())
+        wait_until(lambda: idle.append(socket.create_connection((host, int(port))))
+                   or not answers())
         wait_until(answers)

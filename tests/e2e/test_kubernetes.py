@@ -28,7 +28,7 @@ def pods(objects):
 
 
 def localize(objects, name, root):
-    """A pod's arguments and environment, with its volumes under `root` and its ports on loopback."""
+    """A pod's arguments and environment, with volumes under `root` and ports on loopback."""
     pod = pods(objects)[name]["spec"]
     (container,) = pod["containers"]
     for mount in container["volumeMounts"]:
@@ -80,7 +80,8 @@ def test_each_service_leads_to_a_port_of_one_kind_of_pod(overlay):
     for service in (each for each in objects if each["kind"] == "Service"):
         ((name, pod),) = [(name, pod) for name, pod in pods(objects).items()
                           if service["spec"]["selector"] == pod["metadata"]["labels"]]
-        offered = {(port["name"], port["containerPort"]) for port in pod["spec"]["containers"][0]["ports"]}
+        offered = {(port["name"], port["containerPort"])
+                   for port in pod["spec"]["containers"][0]["ports"]}
         assert {(port["targetPort"], port["port"]) for port in service["spec"]["ports"]} <= offered
         targets[service["metadata"]["name"]] = name
     assert targets["sketchd"] == {"base": "sketchd", "sharded": "sketchd-proxy"}[overlay]
@@ -95,7 +96,8 @@ def test_the_server_takes_their_flags_and_answers_their_probes(overlay, tmp_path
         monkeypatch.setenv(name, value)
     limit = int(container["resources"]["limits"]["memory"].removesuffix("Gi"))
     log = tmp_path / "log"
-    with running("prlimit", f"--data={limit << 30}", BIN / "sketchd", *arguments, log=log.open("w")):
+    with running("prlimit", f"--data={limit << 30}", BIN / "sketchd", *arguments,
+                 log=log.open("w")):
         wait_until(lambda: "listening on" in log.read_text())
         assert f"memory budget {0.75 * limit:.1f} GiB" in log.read_text()
         tls = ssl.create_default_context(cafile=environment["SKETCHCTL_TLS_CA"])
@@ -104,7 +106,8 @@ def test_the_server_takes_their_flags_and_answers_their_probes(overlay, tmp_path
             assert probe["scheme"] == "HTTPS"
             assert fetch(addresses[probe["port"]], probe["path"], tls=tls).code == 200
         sketchctl("--server", addresses["grpc"], "ping")
-        assert "needs a bearer token" in sketchctl("--server", addresses["grpc"], "list", status=1).stderr
+        assert "needs a bearer token" in sketchctl("--server", addresses["grpc"], "list",
+                                                   status=1).stderr
 
 
 def test_haproxy_accepts_its_configuration_which_has_every_shard(tmp_path):

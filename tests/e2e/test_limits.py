@@ -33,7 +33,8 @@ def zeros(rows, width, **more):
     """Rows of float zeros, without a slow trip through a list."""
     batch = api.Rows(width=width, **more)
     size = 4 * rows * width
-    length = bytes((size >> shift & 0x7F) | (0x80 if shift < 28 else 0) for shift in range(0, 35, 7))
+    length = bytes((size >> shift & 0x7F) | (0x80 if shift < 28 else 0)
+                   for shift in range(0, 35, 7))
     batch.MergeFromString(b"\x12" + length + bytes(size))
     return batch
 
@@ -140,7 +141,8 @@ def test_the_limit_on_idle_time():
             time.sleep(1)
             requests.put(request)
             next(call)
-        assert outcome(lambda: next(call)) == ("UNAVAILABLE", 'stream "s": the call was idle for 2 s')
+        assert outcome(lambda: next(call)) \
+            == ("UNAVAILABLE", 'stream "s": the call was idle for 2 s')
         requests.put(None)
         server.ctl("freeze", "s")
         assert next(event for event in watch if event.ByteSize()).model_frozen.rows == 10
@@ -152,9 +154,13 @@ def test_the_budget_follows_the_cap(server, unsanitized):
 
 def test_streams_fill_the_budget_and_then_keep_working(server, stub, unsanitized):
     rows = dense(low_rank(70, 20_000, 3))
+
+    def add(name):
+        create(stub, name)
+        ingest(stub, rows, name)
+        stub.Freeze(api.FreezeRequest(name=name))
     count = 0
-    while (result := outcome(lambda: (create(stub, f"s{count}"), ingest(stub, rows, f"s{count}"),
-                                      stub.Freeze(api.FreezeRequest(name=f"s{count}")))))[0] == "OK":
+    while (result := outcome(lambda: add(f"s{count}")))[0] == "OK":
         count += 1
     assert result[0] == "RESOURCE_EXHAUSTED" and "is left for streams" in result[1] and count > 15
     assert ingest(stub, rows, "s0").stream_rows == 140

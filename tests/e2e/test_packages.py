@@ -37,7 +37,8 @@ def test_the_deb_scans_a_file_and_its_service_starts(tmp_path):
         assert run(root / "usr/bin" / program, "--version") == f"{program} {version}"
 
     unit = dict(line.split("=", 1) for line in
-                (root / "lib/systemd/system/sketchd.service").read_text().splitlines() if "=" in line)
+                (root / "lib/systemd/system/sketchd.service").read_text().splitlines()
+                if "=" in line)
     words = unit["ExecStart"].replace("/usr", f"{root}/usr").replace("/etc", f"{root}/etc").split()
     with running(*words, "--listen=127.0.0.1:0", "--http=off",
                  env={**os.environ, "STATE_DIRECTORY": tmp_path / "state"}):
@@ -56,7 +57,8 @@ def test_an_outside_project_fetches_the_client_alone(tmp_path, server):
     shutil.copy(ROOT / "CMakeLists.txt", source)
     for words in ["init", "-b", "main"], ["add", "."], ["commit", "-m", "The client"]:
         run("git", "-c", "user.name=test", "-c", "user.email=test@invalid", *words, cwd=source)
-    consume(tmp_path / "consumer", server, f"-DSKETCHD_GIT=file://{source}", "-DCMAKE_UNITY_BUILD=ON",
+    consume(tmp_path / "consumer", server, f"-DSKETCHD_GIT=file://{source}",
+            "-DCMAKE_UNITY_BUILD=ON",
             *(f"-DCMAKE_DISABLE_FIND_PACKAGE_{name}=ON" for name in ("Eigen3", "SQLite3", "CLI11")))
 
 

@@ -86,6 +86,8 @@ def test_bad_input_gets_the_fitting_status_and_changes_nothing(stub, channel):
          "INVALID_ARGUMENT", "not a valid sketchd.v1.IngestRequest"),
         (lambda: channel.unary_unary("/sketchd.v1.SketchService/Score")(bytes(65 << 20)),
          "RESOURCE_EXHAUSTED", "larger than max"),
+        (lambda: stub.WriteSamples(api.WriteSamplesRequest(name="t", samples={"values": [1]})),
+         "INVALID_ARGUMENT", "for each value a time"),
         (lambda: stub.ImportStream(iter([])), "INVALID_ARGUMENT", "a stream's name"),
     ]
     for action, code, words in cases:

@@ -1,5 +1,6 @@
 import json
 import random
+import time
 
 import numpy as np
 import pytest
@@ -17,7 +18,7 @@ START = 1_700_000_000_000
 
 @pytest.fixture
 def server():
-    with Server("--scrape-wait", 2, http=True) as running:
+    with Server("--scrape-wait", 8, http=True) as running:
         yield running
 
 
@@ -40,11 +41,13 @@ def test_scrapes_split_late_and_repeated_score_as_the_same_rows_pushed(server, s
     rows[60:70, 4] = STALE
     columns = ["a_total", "b", "c", "d", "e", "f"]
     times = START + 15_000 * np.arange(200)
-    requests = [[(labels(columns[j]), zip(times[i:i + 10].tolist(), rows[i:i + 10, j])) for j in half]
+    requests = [[(labels(columns[j]), zip(times[i:i + 10].tolist(), rows[i:i + 10, j]))
+                 for j in half]
                 for i in range(0, 200, 10) for half in ((0, 1, 2), (3, 4, 5))]
     messages = [encode(request) for request in requests]
     # One half runs far ahead of the other, and some of each comes again.
-    for message in messages[:2] + messages[2::2] + messages[3::2] + random.Random(0).sample(messages, 9):
+    again = random.Random(0).sample(messages, 9)
+    for message in messages[:2] + messages[2::2] + messages[3::2] + again:
         assert post(server.http, message).code == 204
 
     create(stub, "pushed")
@@ -76,7 +79,11 @@ def test_acknowledged_samples_survive_a_power_cut_before_they_are_a_row(tmp_path
 def test_a_row_stops_waiting_and_what_comes_after_that_is_counted(server):
     def scrape(step, metrics):
         return write(server, [(labels(name), [(START + 1000 * step, step)]) for name in metrics])
-    scrape(0, "xy"), scrape(2, "x"), scrape(3, "x")
+    scrape(0, "xy"), scrape(2, "x")
+    learnt_first = wait_until(lambda: server.info("node/a")["rows"])
+    time.sleep(6)  # Nothing is coming, so it is the sender that is late, and not y.
+    assert server.info("node/a")["rows"] == learnt_first == 1
+    scrape(3, "x")
     assert learnt(server, 3)["missing_values"] == 2
     late = scrape(2, "y")
     assert late.code == 400 and "1 late" in late.text
@@ -89,7 +96,8 @@ def test_series_come_and_go_within_a_cap():
     def scrapes(steps, metrics):
         random_values = np.random.default_rng(steps[0]).normal(size=(len(metrics), len(steps)))
         return write(server, [(labels(name), zip((START + 1000 * step for step in steps),
-                                                 np.cumsum(5 + values) if "total" in name else values))
+                                                 np.cumsum(5 + values)
+                                                 if "total" in name else values))
                               for name, values in zip(metrics, random_values)])
     with Server("--scrape-wait", 1, "--max-series", 3, "--retire-after", 20, http=True) as server:
         assert "40 over_column_limit" in scrapes(range(40), ["a_total", "b", "c_total", "d"]).text
@@ -141,6 +149,28 @@ def test_streams_beyond_the_limits_are_dropped_and_not_retried():
         assert outcomes(server) == {"accepted": 1, "duplicate": 1, "stream_refused": 2}
 
 
+def test_the_streams_that_fit_the_budget_learn_even_a_backlog_and_no_others_are_made():
+    def scrapes(hosts, steps):
+        return write(server, [(labels(f"m{j}", str(host)), [(START + i, i * j % 7) for i in steps])
+                              for host in hosts for j in range(100)])
+    with Server("--memory-budget", "32MiB", "--scrape-wait", 1, http=True) as server:
+        assert "is left for streams" in [scrapes([host], [0]) for host in range(60)][-1].text
+        admitted = names(server)
+        assert scrapes([0], range(1, 300)).code == 204
+        wait_until(lambda: metrics(server)["sketchd_rows_total"] == len(admitted) + 299)
+        assert write(server, [(labels("m", "gone"), [(START, STALE)])]).code in (204, 400)
+        assert 10 < len(admitted) < 60 and names(server) == admitted
+
+
+def test_a_clock_that_was_a_year_ahead_does_not_shut_out_the_present(server):
+    now = int(time.time()) * 1000
+    write(server, [(labels("m"), [(now + 365 * 86_400_000 + i, i) for i in range(300)])])
+    learnt(server, 300)
+    for _ in range(2):
+        assert write(server, [(labels("m"), [(now, 1), (now + 1, 2)])]).code == 204
+        learnt(server, 302)
+
+
 def test_status_codes_follow_the_specification(server):
     good = encode([(labels("m"), [(START, 1)])])
     sample = field(2, b"\x10\x01")
@@ -162,12 +192,15 @@ def test_status_codes_follow_the_specification(server):
             (413, bytes((16 << 20) + 1), {}),
             (415, good, {"Content-Encoding": "gzip"}),
             (415, good, {"Content-Type": "text/plain"}),
-            (415, good, {"Content-Type": "application/x-protobuf;proto=io.prometheus.write.v2.Request"})]:
-        assert fetch(server.http, "/api/v1/write", body, {**HEADERS, **headers}).code == expected, body[:40]
+            (415, good,
+             {"Content-Type": "application/x-protobuf;proto=io.prometheus.write.v2.Request"})]:
+        assert fetch(server.http, "/api/v1/write", body, {**HEADERS, **headers}).code \
+            == expected, body[:40]
     assert fetch(server.http, "/api/v1/write").code == 405
     assert outcomes(server) == {"ignored": 1, "invalid": 4}
 
     mixed = write(server, [(labels("m"), [(START, 1)]), (labels("9m"), [(START, 1)]),
-                           (labels("job:rule"), [(START + 1, 1)]), (labels("n"), [(START, np.inf)])])
+                           (labels("job:rule"), [(START + 1, 1)]),
+                           (labels("n"), [(START, np.inf)])])
     assert mixed.code == 400 and "(1 invalid), and the rest stored" in mixed.text
     assert learnt(server, 1)["column_names"] == ["m"]

@@ -17,7 +17,8 @@ void Deliver(const v1::WriteSamplesRequest& request) {
   v1::GatheringRules rules;
   rules.set_max_series(4);
   rules.set_retire_after_rows(2);
-  rules.set_overdue_before(1);
+  rules.set_settled_before(1);
+  rules.set_abandoned_before(1);
   v1::SampleCounts counts;
   if (!state->Gather(request.samples(), rules, {}, counts).ok()) return;
   const uint64_t rows = state->View().summary.rows();

@@ -22,5 +22,6 @@ def chromium(profile: Path) -> Iterator[Any]:
                  f"--user-data-dir={profile / 'profile'}", "--window-size=1200,900",
                  *(["--no-sandbox"] if os.geteuid() == 0 else [])]:
         options.add_argument(flag)
-    with webdriver.Chrome(service=webdriver.chrome.service.Service(driver), options=options) as browser:
+    with webdriver.Chrome(service=webdriver.chrome.service.Service(driver),
+                          options=options) as browser:
         yield browser

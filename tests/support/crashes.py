@@ -21,7 +21,7 @@ from support.programs import BIN, Server
 from support.rpc import api, create, dense, ingest, outcome, stub_for
 
 # Each is fed by a sketchctl of its own, which is what resends. Values: the width, and the flags.
-FED = {
+FED: dict[str, tuple[int, list[str]]] = {
     "exact": (12, []),
     "fd": (300, ["--sketch", "fd", "--rank", "3", "--sketch-size", "12", "--half-life", "500"]),
     "sampled": (40, ["--sketch", "row-sample", "--rank", "3", "--seed", "7"]),
@@ -39,7 +39,8 @@ def csv_chunks(width: int) -> Iterator[bytes]:
     for first in itertools.count(0, CHUNK_ROWS):
         index = np.arange(first, first + CHUNK_ROWS)
         text = io.BytesIO()
-        np.savetxt(text, np.column_stack([1.7e9 + index, 10 * index + index % 7, pool[index % 997]]),
+        np.savetxt(text,
+                   np.column_stack([1.7e9 + index, 10 * index + index % 7, pool[index % 997]]),
                    delimiter=",", fmt=["%d", "%d"] + ["%.5g"] * width)
         yield text.getvalue()
 

@@ -113,7 +113,7 @@ class Server:
         self.process.kill()
         self.process.wait()
 
-    def __enter__(self) -> "Server":
+    def __enter__(self: T) -> T:
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -29,7 +29,8 @@ class Prometheus:
 
 
 @contextlib.contextmanager
-def prometheus(server: Server, folder: Path, interval: str, queue: str = "{}") -> Iterator[Prometheus]:
+def prometheus(server: Server, folder: Path, interval: str,
+               queue: str = "{}") -> Iterator[Prometheus]:
     """Only the addresses, the interval and remote write's `queue_config` are changed."""
     address, exporter = f"127.0.0.1:{free_port()}", f"127.0.0.1:{free_port()}"
     shutil.copytree(ROOT / "deploy/prometheus", folder / "config")

@@ -61,6 +61,17 @@ TEST(ExportFormat, PiecesMayBeCutAnywhere) {
   EXPECT_TRUE(saved->arrays == SmallStream().state().Save()->arrays);
 }
 
+TEST(ExportFormat, OriginsCountAgainstTheBudget) {
+  MemoryBudget budget(4 << 20);
+  for (const int origins : {1'000, 100'000}) {
+    SavedStream saved = SmallStream().state().Save().value();
+    for (int i = 0; i < origins; ++i) saved.header.add_origins(i);
+    EXPECT_EQ(
+        StreamState::Restore(std::move(saved), 0, Reservation(budget)).ok(),
+        origins == 1'000);
+  }
+}
+
 // Checksums do not help against a writer that is wrong.
 TEST(ExportFormat, ArraysThatMakeNoSenseAreRefused) {
   const std::function<void(StateArray&)> damages[] = {
