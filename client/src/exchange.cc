@@ -56,7 +56,7 @@ void Exchange::Advance() {
 void Exchange::CatchUp() {
   void* tag = nullptr;
   for (bool ok = false;
-       queue_.AsyncNext(&tag, &ok, std::chrono::system_clock::now()) ==
+       queue_.AsyncNext(&tag, &ok, gpr_inf_past(GPR_CLOCK_MONOTONIC)) ==
        grpc::CompletionQueue::GOT_EVENT;)
     Complete(tag, ok);
 }

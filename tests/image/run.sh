@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Builds the container image with no Docker engine, on a bare Debian 12, and checks
 # that it serves a stream across a restart. It needs root.
+# Usage: tests/image/run.sh [OPTION_OF_BUILDAH_BUD...]
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 
@@ -16,7 +17,7 @@ tests/image/bare_root.sh "$scratch/root"
 base=$(buildah from scratch)
 buildah add --quiet "$base" "$scratch/root" /
 buildah commit --quiet "$base" bare >/dev/null
-buildah bud --pull-never --build-arg BASE=localhost/bare --tag sketchd . >&2
+buildah bud --pull-never --build-arg BASE=localhost/bare --tag sketchd "$@" . >&2
 container=$(buildah from --pull-never localhost/sketchd)
 
 install -d -o 7433 -g 7433 "$scratch/data"
