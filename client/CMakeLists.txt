@@ -27,12 +27,11 @@ include(web/embed.cmake)
 
 add_executable(sketchctl
   cli/arguments.cc cli/backup_commands.cc cli/client_options.cc cli/column_plan.cc
-  cli/console.cc cli/csv_output.cc cli/descriptions.cc
-  cli/findings.cc cli/interrupt.cc cli/main.cc cli/move_command.cc
-  cli/private_server.cc cli/report.cc cli/slot_map.cc
-  cli/row_commands.cc cli/row_job.cc cli/spelling.cc cli/stream_commands.cc
-  cli/summary_output.cc cli/table_feed.cc cli/text_table.cc cli/transfer_commands.cc
-  cli/whole_file.cc)
+  cli/console.cc cli/csv_output.cc cli/descriptions.cc cli/findings.cc cli/flag_kinds.cc
+  cli/interrupt.cc cli/main.cc cli/model_flags.cc cli/move_command.cc cli/private_server.cc
+  cli/report.cc cli/row_commands.cc cli/row_job.cc cli/slot_map.cc cli/spelling.cc
+  cli/stream_commands.cc cli/summary_output.cc cli/table_feed.cc cli/text_table.cc
+  cli/transfer_commands.cc cli/whole_file.cc)
 sketchd_embed(sketchctl report_assets.h report.html report.js)
 target_link_libraries(sketchctl PRIVATE sketchd::client sketchd_input sketchd_json CLI11::CLI11
                                         ZLIB::ZLIB)

@@ -61,7 +61,9 @@ absl::StatusOr<TableFeed> TableFeed::Open(const std::string& path,
 }
 
 absl::StatusOr<bool> TableFeed::IsSparse() {
-  RETURN_IF_ERROR(InFile(input::OpenTable(*file_, options_).status()));
+  const bool opened_before = counters_.has_value();
+  if (!opened_before)
+    RETURN_IF_ERROR(InFile(input::OpenTable(*file_, options_).status()));
   return options_.sparse_layout_known;
 }
 

@@ -8,55 +8,13 @@
 #include "absl/strings/cord.h"
 #include "absl/strings/numbers.h"
 #include "client/src/batching_writer.h"
-#include "client/src/connection.h"
-#include "client/src/exchange.h"
+#include "client/src/calls.h"
 #include "client/src/ingest_exchange.h"
 #include "proto/status_macros.h"
 #include "proto/wire.h"
-#include "sketchd/v1/service.grpc.pb.h"
 
 namespace sketchd {
 namespace {
-
-using Stub = v1::SketchService::Stub;
-using SharedConnection = std::shared_ptr<const Connection>;
-
-template <typename Request>
-Request About(const std::string& name) {
-  Request request;
-  request.set_name(name);
-  return request;
-}
-
-enum class Repeat { kHarmless, kHarmful };
-
-template <typename Request, typename Response>
-absl::StatusOr<Response> Ask(const Connection& connection,
-                             grpc::Status (Stub::*method)(grpc::ClientContext*,
-                                                          const Request&,
-                                                          Response*),
-                             const Request& request,
-                             Repeat repeat = Repeat::kHarmless,
-                             std::optional<int> shard = std::nullopt) {
-  std::string stream;
-  if constexpr (requires { request.name(); }) stream = request.name();
-  for (Backoff backoff(connection);;) {
-    Stub stub(connection.ChannelForCall());
-    grpc::ClientContext context;
-    context.set_deadline(std::chrono::system_clock::now() +
-                         connection.options().timeout);
-    connection.AddHeaders(stream, context);
-    if (shard) context.AddMetadata(kShardHeader, std::to_string(*shard));
-    Response response;
-    const absl::Status status = connection.Explain(
-        (stub.*method)(&context, request, &response), context);
-    if (status.ok()) return response;
-    // A change whose answer was lost may have been made.
-    if ((repeat == Repeat::kHarmful && absl::IsUnavailable(status)) ||
-        !backoff.Retry(status))
-      return status;
-  }
-}
 
 absl::Status ListInto(std::vector<v1::Stream>& streams,
                       const Connection& connection,
@@ -73,39 +31,6 @@ absl::Status ListInto(std::vector<v1::Stream>& streams,
     request.set_page_token(page.next_page_token());
   } while (!request.page_token().empty());
   return absl::OkStatus();
-}
-
-// Makes a call that answers one request with many responses.
-template <typename Response, typename Request>
-absl::Status Download(
-    const SharedConnection& connection, const std::string& method,
-    const Request& request,
-    const std::function<absl::Status(const Response&, Exchange&)>& take) {
-  Response response;
-  Exchange exchange(connection, method, request.name(), response,
-                    [&] { return take(response, exchange); });
-  // The server may be done before the request is reported sent.
-  exchange.Send(request).IgnoreError();
-  return exchange.Finish();
-}
-
-using PieceSink = std::function<absl::Status(const std::string&)>;
-
-// Sends the pieces that `produce` passes to its argument.
-template <typename Request>
-absl::StatusOr<v1::Stream> Upload(
-    const SharedConnection& connection, const std::string& method,
-    const std::string& name,
-    const std::function<absl::Status(const PieceSink&)>& produce) {
-  v1::Stream stream;
-  Exchange exchange(connection, method, name, stream, absl::OkStatus);
-  auto request = About<Request>(name);
-  RETURN_IF_ERROR(produce([&](const std::string& piece) {
-    request.set_data(piece);
-    return exchange.Send(request);
-  }));
-  RETURN_IF_ERROR(exchange.Finish());
-  return stream;
 }
 
 absl::Status ReadPieces(std::istream& in, const PieceSink& take) {

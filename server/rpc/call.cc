@@ -124,7 +124,7 @@ void Call::Proceed(const absl::StatusOr<Step>& step) {
     const MutexLock lock(mutex_);
     if (reply->next != Next::kRead) replies_.push_back(reply);
   }
-  // This comes before the next read, so that a failure here stops the next job.
+  // This comes first, so that a failure to store stops the next request's job.
   (step.ok() ? step->receipt : Receipt())
       .Then([this, self = shared_from_this(), reply, status,
              arrived = std::exchange(request_arrived_, std::nullopt)](
@@ -237,8 +237,8 @@ void Call::ExpireIfIdle(std::chrono::seconds limit) {
     const MutexLock lock(mutex_);
     const Clock::duration idle = Clock::now() - last_activity_;
     if (idle >= limit && writing_) {
-      context_
-          .TryCancel();  // A status would wait behind what it does not read.
+      // A status would wait behind what it does not read.
+      context_.TryCancel();
     } else if (idle >= limit && wants_request_ && replies_.empty() &&
                !finished_) {
       Finish(absl::UnavailableError(

@@ -31,7 +31,7 @@ Receipt OnStrand(const std::shared_ptr<Stream>& stream,
 
 void SampleIntake::Start() {
   undisturbed_since_ = std::time(nullptr);
-  fences_seen_ = registry_.commons().fences.generation();
+  disturbances_ = registry_.commons().fences.generation();
   ticker_.emplace(std::chrono::milliseconds(500), [this] { LearnDueRows(); });
 }
 
@@ -104,9 +104,7 @@ void SampleIntake::LearnDueRows() {
   const uint64_t fences = registry_.commons().fences.generation();
   const uint64_t failures =
       store != nullptr ? store->totals().failed_commits : 0;
-  if (std::exchange(fences_seen_, fences) +
-          std::exchange(failed_commits_seen_, failures) !=
-      fences + failures)
+  if (std::exchange(disturbances_, fences + failures) != fences + failures)
     undisturbed_since_ = std::time(nullptr);
   const v1::GatheringRules rules = RulesNow();
   std::vector<Receipt> receipts;

@@ -43,8 +43,7 @@ class SampleIntake final : public SampleSink {
   const IntakeOptions options_;
   // Senders have had no cause to hold back since then.
   std::atomic<int64_t> undisturbed_since_ = 0;
-  uint64_t fences_seen_ = 0;
-  uint64_t failed_commits_seen_ = 0;
+  uint64_t disturbances_ = 0;  // Changes of fences, and failed commits.
   std::optional<Ticker> ticker_;
 };
 

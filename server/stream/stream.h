@@ -80,7 +80,7 @@ class Stream : public std::enable_shared_from_this<Stream> {
   void Close(const absl::Status& reason);
 
  private:
-  // Changes the state, and then says how the journal is to store that.
+  // One works on the state, and the other has the journal store the result.
   using Edit = absl::FunctionRef<absl::Status(StreamState&, const Turn&)>;
   using Record = absl::FunctionRef<Receipt(const StreamState&, const Turn&,
                                            Journal::Duration, Reservation)>;

@@ -29,6 +29,10 @@ void Exercise(StreamState& state, int rows) {
     model->Score(request.rows(), decoder, {}, scores).IgnoreError();
   v1::IngestResponse response;
   state.Ingest(request, decoder, {}, response).IgnoreError();
+  v1::GatheringRules rules;
+  rules.set_abandoned_before(INT64_MAX);
+  v1::SampleCounts counts;
+  state.Gather({}, rules, {}, counts).IgnoreError();
   state.Freeze(ThreadPool::Inline()).IgnoreError();
   state.View();
 }

@@ -1,0 +1,43 @@
+#include "client/cli/flag_kinds.h"
+
+#include <cmath>
+
+#include "absl/strings/numbers.h"
+
+namespace sketchd::cli {
+
+CLI::Option* AddCount(CLI::App& app, const std::string& flag, uint64_t least,
+                      uint64_t most, const std::function<void(uint64_t)>& set,
+                      const std::string& help) {
+  const auto parse = [=](const std::string& text) {
+    if (text == "auto" && flag == "--rank") return;
+    uint64_t count = 0;
+    if (!absl::SimpleAtoi(text, &count) || count < least || count > most) {
+      throw CLI::ValidationError(flag, "expected a whole number from " +
+                                           std::to_string(least) + " to " +
+                                           std::to_string(most));
+    }
+    set(count);
+  };
+  return app.add_option_function<std::string>(flag, parse, help)
+      ->type_name("N");
+}
+
+CLI::Option* AddAmount(CLI::App& app, const std::string& flag,
+                       const std::function<void(double)>& set,
+                       const std::string& help) {
+  const auto parse = [=](const std::string& text) {
+    double amount = 0;
+    if (text == "0" && (flag == "--min-deviation" || flag == "--retry-for"))
+      return set(0);
+    if (!absl::SimpleAtod(text, &amount) || !(amount > 0) ||
+        std::isinf(amount)) {
+      throw CLI::ValidationError(flag, "expected a number above 0");
+    }
+    set(amount);
+  };
+  return app.add_option_function<std::string>(flag, parse, help)
+      ->type_name("X");
+}
+
+}  // namespace sketchd::cli

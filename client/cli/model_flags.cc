@@ -1,0 +1,83 @@
+#include "client/cli/model_flags.h"
+
+#include "client/cli/flag_kinds.h"
+#include "proto/json.h"
+
+namespace sketchd::cli {
+namespace {
+
+// A flag that sets the field of `config` with this name.
+CLI::Option* AddSetting(CLI::App& app, v1::StreamConfig& config,
+                        const std::string& flag, const std::string& field_name,
+                        const std::string& help) {
+  using google::protobuf::FieldDescriptor;
+  const FieldDescriptor* field =
+      v1::StreamConfig::descriptor()->FindFieldByName(field_name);
+  const auto* fields = v1::StreamConfig::GetReflection();
+  v1::StreamConfig* target = &config;
+  CLI::Option* option = nullptr;
+  if (field->cpp_type() == FieldDescriptor::CPPTYPE_ENUM) {
+    std::vector<std::pair<std::string, int>> choices;
+    choices.reserve(field->enum_type()->value_count());
+    for (int i = 0; i < field->enum_type()->value_count(); ++i) {
+      choices.emplace_back(Spelling(*field->enum_type()->value(i)),
+                           field->enum_type()->value(i)->number());
+    }
+    option = AddChoice<int>(
+        app, flag, choices,
+        [=](int value) { fields->SetEnumValue(target, field, value); }, help);
+  } else if (field->cpp_type() == FieldDescriptor::CPPTYPE_DOUBLE) {
+    option = AddAmount(
+        app, flag,
+        [=](double value) { fields->SetDouble(target, field, value); }, help);
+  } else if (field->cpp_type() == FieldDescriptor::CPPTYPE_UINT64) {
+    option = AddCount(
+        app, flag, 0, UINT64_MAX,
+        [=](uint64_t value) { fields->SetUInt64(target, field, value); }, help);
+  } else {
+    option = AddCount(
+        app, flag, 1, UINT32_MAX,
+        [=](uint64_t value) { fields->SetUInt32(target, field, value); }, help);
+  }
+  return option->group("Model");
+}
+
+}  // namespace
+
+void AddModelFlags(CLI::App& app, v1::StreamConfig& config) {
+  const auto add = [&](const char* flag, const char* field, const char* help) {
+    return AddSetting(app, config, flag, field, help);
+  };
+  add("--sketch", "sketch",
+      "What to keep of the rows; auto is exact for narrow rows, else fd");
+  add("--rank", "rank", "How many directions count as usual")
+      ->type_name("K|auto");
+  add("--sketch-size", "sketch_size",
+      "Memory against accuracy; by default 4 x rank for fd, else 10 x")
+      ->type_name("L");
+  add("--preprocess", "preprocess",
+      "auto is standardize for dense files, none for sparse");
+  add("--refresh", "refresh_rows",
+      "Online: the model is at most N-1 rows behind");
+  add("--seed", "seed", "For the random sketches")->type_name("S");
+  add("--half-life", "half_life_rows",
+      "Forget: halve a row's weight after so many more")
+      ->type_name("ROWS");
+  add("--false-alarm-rate", "false_alarm_rate",
+      "The share of normal rows that may be flagged; by default 0.001")
+      ->type_name("P");
+  add("--min-deviation", "min_deviation",
+      "Flag no row unless a column is off by this much, in its own unit");
+  add("--width", "width",
+      "The number of columns; by default, that of the first rows");
+  add("--precision", "precision", "The sketch's number format");
+  add("--alpha", "alpha",
+      "fd: the share of directions that shrinks; 1 is the textbook");
+  add("--ridge-lambda", "ridge_lambda", "The lambda of the ridge score");
+  add("--projection", "projection", "The random matrix of a projection sketch");
+  add("--distance-estimate", "distance_estimate",
+      "For row-projection and column-sample");
+  add("--keep-models", "kept_models", "How many frozen models to keep");
+}
+
+}  // namespace sketchd::cli
