@@ -13,9 +13,9 @@ import snappy
 from support.programs import BIN, Server, wait_until
 from support.remote_write import encode, labels, metrics, post
 
-HOSTS = 20
+HOSTS = 100
 SERIES = 1000
-SCRAPES = 400
+SCRAPES = 250
 START = 1_700_000_000_000
 MARK = 0.123456789
 
@@ -40,7 +40,7 @@ def send(server: Server, hosts: range) -> None:
         message[places[:, None] + np.arange(9, 14)] = [millis >> 7 * i & 127 | 128
                                                        for i in range(5)]
         assert post(server.http, message.tobytes()).code == 204
-        time.sleep(0.1)
+        time.sleep(0.3)
 
 
 def main() -> None:
@@ -49,7 +49,7 @@ def main() -> None:
         rate = float(subprocess.check_output([BIN / "decode_loop", Path(scratch) / "body"]))
     print(f"decoder: {rate:,.0f} samples a second a core")
 
-    with Server(http=True) as server, ThreadPoolExecutor(HOSTS) as pool:
+    with Server(http=True) as server, ThreadPoolExecutor(HOSTS // 2) as pool:
         empty = server.megabytes()
         list(pool.map(lambda first: send(server, range(first, first + 2)), range(0, HOSTS, 2)))
         wait_until(lambda: metrics(server)["sketchd_rows_total"] == HOSTS * SCRAPES)
