@@ -14,7 +14,8 @@ namespace {
 // A power of two that brings the rows to a size at which float32 products
 // neither overflow nor underflow. It is 1 for all ordinary data.
 double SafeUnit(const Metric& metric) {
-  if (metric.energy == 0 || (metric.energy > 1e-6 && metric.energy < 1e30)) {
+  if (metric.energy == 0 || !std::isfinite(metric.energy) ||
+      (metric.energy > 1e-6 && metric.energy < 1e30)) {
     return 1;
   }
   return std::ldexp(1.0, -std::ilogb(metric.energy) / 2);

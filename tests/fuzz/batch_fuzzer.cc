@@ -17,8 +17,8 @@ double FuzzedValue(FuzzedDataProvider& input) {
 }
 
 // Nearly well formed, which random bytes seldom are.
-void ShapeRows(FuzzedDataProvider& input, v1::Rows& rows) {
-  const int width = input.PickValueInArray({3, 3, 1, 2, 4, 300});
+void ShapeRows(FuzzedDataProvider& input, bool wide, v1::Rows& rows) {
+  const int width = input.PickValueInArray({3, 3, 1, 2, 4, wide ? 300 : 5});
   const bool sparse = width == 300 || input.ConsumeBool();
   const bool narrow = input.ConsumeBool();
   const bool timed = input.ConsumeBool();
@@ -55,12 +55,14 @@ void CheckScores(const RowScores& scores) {
 }
 
 void Fuzz(FuzzedDataProvider& input) {
-  const auto state =
-      StreamState::Create(FuzzedConfig(input), 1, FuzzMemory()).value();
+  const v1::StreamConfig config = FuzzedConfig(input);
+  const auto state = StreamState::Create(config, 1, FuzzMemory()).value();
+  // Wide rows would make the exact sketch too slow to fuzz.
+  const bool wide = config.sketch() != v1::SKETCH_KIND_EXACT;
   RowsDecoder decoder(FuzzMemory().budget());
   for (int batch = 0; batch < 4 && input.remaining_bytes() > 0; ++batch) {
     v1::IngestRequest request;
-    if (input.ConsumeBool()) ShapeRows(input, *request.mutable_rows());
+    if (input.ConsumeBool()) ShapeRows(input, wide, *request.mutable_rows());
     const std::string wire =
         input.ConsumeBool() ? input.ConsumeRandomLengthString() : "";
     google::protobuf::io::CodedInputStream bytes(

@@ -30,7 +30,7 @@ start() {
   for _ in {1..50}; do
     ctl ping 2>/dev/null && break
   done
-  server=$(pgrep --newest --uid 7433 --full '^sketchd --listen 127.0.0.1:17433')
+  server=$(pgrep --newest --uid 7433 --full '^/usr/bin/sketchd --listen 127.0.0.1:17433')
 }
 
 [[ $(inside id -u) == 7433 ]]
