@@ -11,10 +11,9 @@
 namespace sketchd {
 
 inline constexpr char kStreamHeader[] = "sketchd-stream";
-// A proxy that has shards answers ListStreams with their number in this
-// trailer, and sends a call with this header to the shard with that number,
-// from 0.
-inline constexpr char kShardsTrailer[] = "sketchd-shards";
+// A proxy refuses ListStreams with this trailer, unless this header names a
+// shard, from 0. Past the last shard it answers OUT_OF_RANGE.
+inline constexpr char kShardedTrailer[] = "sketchd-sharded";
 inline constexpr char kShardHeader[] = "sketchd-shard";
 inline constexpr char kOverloadedTrailer[] = "sketchd-overloaded";
 

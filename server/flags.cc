@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstdlib>
+#include <iostream>
 #include <vector>
 
 #include "CLI/CLI.hpp"
@@ -24,12 +25,24 @@ Address ParseAddress(const char* flag, const std::string& text) {
                              "expected HOST:PORT, such as 127.0.0.1:7433");
 }
 
+CLI::Validator Between(int64_t least, int64_t most) {
+  return {[=](const std::string& text) {
+            int64_t number = 0;
+            const bool fits = absl::SimpleAtoi(text, &number) &&
+                              number >= least && number <= most;
+            return fits ? ""
+                        : absl::StrCat("expected a whole number from ", least,
+                                       " to ", most, ", with no unit");
+          },
+          ""};
+}
+
 template <typename T>
 CLI::Option* AddCount(CLI::App& app, const char* flag, T& count, int most,
                       const std::string& help) {
   return app
       .add_option(flag, count, absl::StrCat(help, "; by default ", count))
-      ->check(CLI::Range(1, most).description(""))
+      ->check(Between(1, most))
       ->type_name("N");
 }
 
@@ -139,18 +152,20 @@ void DefineRemoteWrite(CLI::App& app, Flags& flags) {
     return std::string(
         SeriesNamer::Make({.counters = pattern}).status().message());
   };
-  app.add_option("--counter-metrics", flags.series.counters,
-                 "The metrics that are counters")
+  app.add_option(
+         "--counter-metrics", flags.series.counters,
+         "The metrics that are counters, in place of " + flags.series.counters)
       ->check(check_pattern)
       ->type_name("REGEX");
-  app.add_option("--ignore-metrics", flags.series.ignored,
-                 "The metrics to leave out")
+  app.add_option(
+         "--ignore-metrics", flags.series.ignored,
+         "The metrics to leave out, in place of " + flags.series.ignored)
       ->check(check_pattern)
       ->type_name("REGEX");
   app.add_option("--scrape-step", flags.step_seconds,
                  "Rounds times down to this, for a stream whose series are "
                  "scraped apart")
-      ->check(CLI::Range(0, 86'400).description(""))
+      ->check(Between(0, 86'400))
       ->type_name("SECONDS");
   AddCount(app, "--scrape-wait", flags.intake.wait_seconds, 86'400,
            "How long a row waits for a missing series")
@@ -269,6 +284,12 @@ std::optional<int> ParseFlags(int argc, char** argv, Flags& flags) {
       CheckExposure("--listen", flags.listen);
       if (flags.http) CheckExposure("--http", *flags.http);
     }
+  } catch (const CLI::ConfigError& error) {
+    const std::string text = error.what();  // It ends with the setting's name.
+    std::cerr << "The --config file has no such setting as "
+              << text.substr(text.rfind(' ') + 1)
+              << "; its names are those of the flags, such as data-dir.\n";
+    return 2;
   } catch (const CLI::ParseError& error) {
     return app.exit(error) == 0 ? 0 : 2;
   }

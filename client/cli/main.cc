@@ -28,15 +28,20 @@ absl::Status WithAdvice(const absl::Status& status, const Arguments& arguments,
     advice = "; give one with --token-file or SKETCHCTL_TOKEN";
   } else if (absl::IsUnavailable(status) &&
              absl::StrContains(status.message(), "failed to connect")) {
-    const bool refused = absl::StrContains(status.message(), "refused");
-    if (refused && !arguments.server)
-      advice = "; start sketchd, or name a server with --server";
-    if (!refused)
+    if (absl::StrContains(status.message(), "refused")) {
+      advice = arguments.server
+                   ? ""
+                   : "; start sketchd, or name a server with --server";
+    } else if (absl::StrContains(status.message(), "http1.x")) {
+      advice =
+          "; this is an HTTP port, and gRPC is on the one that --listen names";
+    } else {
       advice =
           options.tls
               ? "; check that it uses TLS, that its certificate is from "
                 "--tls-ca and for this name, and whether it wants --tls-cert"
               : "; if it uses TLS, add --tls or --tls-ca";
+    }
   }
   return {status.code(), absl::StrCat(status.message(), advice)};
 }

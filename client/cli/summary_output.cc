@@ -18,8 +18,11 @@ namespace {
 
 class SummaryOutput final : public ScoreOutput {
  public:
-  SummaryOutput(size_t top, bool own_rows)
-      : top_(top), own_rows_(own_rows), findings_(top) {}
+  SummaryOutput(size_t top, bool own_rows, bool has_report)
+      : top_(top),
+        own_rows_(own_rows),
+        has_report_(has_report),
+        findings_(top) {}
 
   absl::Status Add(const ScoredRow& row) override {
     findings_.Add(row);
@@ -54,8 +57,8 @@ class SummaryOutput final : public ScoreOutput {
     return Print(absl::StrCat(
         "\n", findings_.Headline(), "\n",
         findings_.incident_count() > 0 ? Incidents() : HighestRows(),
-        "\nFor every row's scores, redirect the output. For a chart, add "
-        "--report FILE.html.\n"));
+        "\nFor every row's scores, redirect the output.",
+        has_report_ ? "\n" : " For a chart, add --report FILE.html.\n"));
   }
 
  private:
@@ -104,6 +107,7 @@ class SummaryOutput final : public ScoreOutput {
 
   size_t top_;
   bool own_rows_;  // Whether the model has learnt the rows that it scores.
+  bool has_report_;
   Findings findings_;
   std::vector<std::string> unreported_;
   std::multimap<double, TableRow, std::greater<>> highest_;
@@ -113,7 +117,8 @@ class SummaryOutput final : public ScoreOutput {
 
 std::unique_ptr<ScoreOutput> MakeSummaryOutput(const Arguments& arguments) {
   return std::make_unique<SummaryOutput>(
-      arguments.top, arguments.command == "scan" && !arguments.online);
+      arguments.top, arguments.command == "scan" && !arguments.online,
+      !arguments.report.empty());
 }
 
 }  // namespace sketchd::cli

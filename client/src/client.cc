@@ -6,7 +6,7 @@
 #include <utility>
 
 #include "absl/strings/cord.h"
-#include "absl/strings/numbers.h"
+#include "absl/strings/str_cat.h"
 #include "client/src/batching_writer.h"
 #include "client/src/calls.h"
 #include "client/src/ingest_exchange.h"
@@ -123,15 +123,18 @@ absl::StatusOr<std::vector<v1::Stream>> Client::ListStreams(
   std::vector<v1::Stream> streams;
   const absl::Status direct =
       ListInto(streams, *connection_, name_prefix, std::nullopt);
-  int shards = 0;
-  if (!absl::SimpleAtoi(
-          std::string(direct.GetPayload(kShardsTrailer).value_or(absl::Cord())),
-          &shards)) {
+  if (!direct.GetPayload(kShardedTrailer)) {
     RETURN_IF_ERROR(direct);
     return streams;
   }
-  for (int shard = 0; shard < shards; ++shard)
-    RETURN_IF_ERROR(ListInto(streams, *connection_, name_prefix, shard));
+  for (int shard = 0;; ++shard) {
+    const absl::Status listed =
+        ListInto(streams, *connection_, name_prefix, shard);
+    if (absl::IsOutOfRange(listed)) break;
+    if (!listed.ok())
+      return absl::Status(
+          listed.code(), absl::StrCat("shard ", shard, ": ", listed.message()));
+  }
   // A stream that is moving may be on two shards.
   std::sort(streams.begin(), streams.end(),
             [](const v1::Stream& a, const v1::Stream& b) {

@@ -114,10 +114,8 @@ absl::Status Connection::Explain(const grpc::Status& status,
   absl::Status converted(static_cast<absl::StatusCode>(status.error_code()),
                          status.error_message());
   const auto& trailers = context.GetServerTrailingMetadata();
-  if (const auto shards = trailers.find(kShardsTrailer);
-      shards != trailers.end())
-    converted.SetPayload(kShardsTrailer, absl::Cord({shards->second.data(),
-                                                     shards->second.size()}));
+  if (trailers.contains(kShardedTrailer))
+    converted.SetPayload(kShardedTrailer, absl::Cord());
   // When its own buffers are full, gRPC resets a call.
   if (absl::IsResourceExhausted(converted) &&
       (trailers.contains(kOverloadedTrailer) ||

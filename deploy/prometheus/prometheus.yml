@@ -7,6 +7,8 @@ remote_write:
   - url: http://127.0.0.1:7434/api/v1/write
     # If sketchd has --tokens, give it one with the write role:
     # authorization: {credentials_file: /etc/prometheus/sketchd-token}
+    # If it has TLS, make the address https, here and for the scrape below, and add:
+    # tls_config: {ca_file: /etc/prometheus/sketchd-ca.crt, server_name: sketchd}
 
 rule_files:
   - sketchd.rules.yml

@@ -31,7 +31,15 @@ absl::Status ColumnMap::Note(const v1::Rows& rows) {
 absl::StatusOr<RowSchema> ColumnMap::Extend(RowSchema schema, bool fresh) {
   const Index first_new = fresh ? 0 : schema.width;
   ASSIGN_OR_RETURN(const Index batch_width, Match(schema));
-  if (schema.names == nullptr) schema.names = names_;
+  if (schema.names == nullptr && names_ != nullptr) {
+    // The stream's columns take these names by position.
+    if (std::ssize(names_->all()) != schema.width) {
+      return absl::InvalidArgumentError(absl::StrCat(
+          "there are ", Counted(names_->all().size(), "column name"), " for ",
+          Counted(schema.width, "column")));
+    }
+    schema.names = names_;
+  }
   if (std::find(positions_.begin(), positions_.end(), kNowhere) !=
       positions_.end()) {
     std::vector<std::string> names = schema.names->all();

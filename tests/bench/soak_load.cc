@@ -9,6 +9,7 @@
 #include <random>
 #include <thread>
 #include <vector>
+
 #include "absl/strings/str_cat.h"
 #include "sketchd/client.h"
 
@@ -33,8 +34,10 @@ std::vector<float> MakeRows(int count, std::mt19937& random) {
   std::normal_distribution<float> normal;
   std::vector<float> values;
   for (int i = 0; i < count; ++i) {
-    const std::array<float, 3> factors = {normal(random), normal(random), normal(random)};
-    for (int j = 0; j < kWidth; ++j) values.push_back(factors[j % 3] + 0.1F * normal(random));
+    const std::array<float, 3> factors = {normal(random), normal(random),
+                                          normal(random)};
+    for (int j = 0; j < kWidth; ++j)
+      values.push_back(factors[j % 3] + 0.1F * normal(random));
   }
   return values;
 }
@@ -58,14 +61,17 @@ void Populate(const Client& client, int streams) {
 
 // Each call takes a few rows and then moves to another stream, so that all the
 // streams stay busy while so many calls are open.
-uint64_t Ingest(const Client& client, int streams, int calls, Clock::time_point end) {
+uint64_t Ingest(const Client& client, int streams, int calls,
+                Clock::time_point end) {
   std::mt19937 random(1);
   std::vector<std::unique_ptr<RowWriter>> writers(calls);
   uint64_t rows = 0;
   for (int round = 0, next = 0; Clock::now() < end; ++round) {
     for (int i = 0; i < calls; ++i, ++rows) {
-      if (writers[i] != nullptr && (round + i) % 10 == 0) Must(std::exchange(writers[i], nullptr)->Close());
-      if (writers[i] == nullptr) writers[i] = client.OpenIngest(NameOf(next++ % streams));
+      if (writers[i] != nullptr && (round + i) % 10 == 0)
+        Must(std::exchange(writers[i], nullptr)->Close());
+      if (writers[i] == nullptr)
+        writers[i] = client.OpenIngest(NameOf(next++ % streams));
       Must(writers[i]->Write({MakeRows(1, random), kWidth}));
     }
   }
@@ -82,7 +88,10 @@ void Run(const std::string& address, int streams, int calls, int seconds) {
   uint64_t scored = 0;
   std::jthread scorer([&] {
     for (std::mt19937 random(2); Clock::now() < end; ++scored)
-      Must(client.Score(NameOf(static_cast<int>(random() % streams)), {MakeRows(1, random), kWidth}).status());
+      Must(client
+               .Score(NameOf(static_cast<int>(random() % streams)),
+                      {MakeRows(1, random), kWidth})
+               .status());
   });
   const uint64_t rows = Ingest(client, streams, calls, end);
   scorer.join();
@@ -95,5 +104,6 @@ void Run(const std::string& address, int streams, int calls, int seconds) {
 
 int main(int argc, char** argv) {
   if (argc != 5) return 2;
-  sketchd::Run(argv[1], std::atoi(argv[2]), std::atoi(argv[3]), std::atoi(argv[4]));
+  sketchd::Run(argv[1], std::atoi(argv[2]), std::atoi(argv[3]),
+               std::atoi(argv[4]));
 }

@@ -72,6 +72,7 @@ def test_a_shard_dies_and_the_cluster_grows_under_load(three, unsanitized):
                 found = outcome(lambda: stub.GetStream(api.GetStreamRequest(name=name),
                                                        metadata=[("sketchd-stream", name)]))
                 assert found[0] == ("UNAVAILABLE" if home(name) == 1 else "OK")
+            assert "shard 1: " in three.ctl("--retry-for", 0, "list", status=1).stderr
             time.sleep(2)
             three.shards[1].start()
 

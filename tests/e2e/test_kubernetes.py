@@ -117,7 +117,6 @@ def test_haproxy_accepts_its_configuration_which_has_every_shard(tmp_path):
                    cwd=tmp_path / container["workingDir"][1:])
     (servers,) = [each["spec"] for each in objects if each["kind"] == "StatefulSet"]
     shards = (tmp_path / "etc/sketchd/shards/shards.cfg").read_text()
-    assert f"proc.shards int({servers['replicas']})" in shards
     assert re.findall(r'"([\w-]+\.[\w-]+)\.', shards) \
         == [f"sketchd-{i}.{servers['serviceName']}" for i in range(servers["replicas"])]
     routed = (tmp_path / "etc/sketchd/proxy/slots.map").read_text()

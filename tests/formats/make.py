@@ -29,7 +29,7 @@ def fill(server: Server, path: Path) -> None:
         server.ctl("create", name, "--sketch", name, "--rank", 2, "--sketch-size", 4)
         if name == "column-sample":
             server.ctl("survey", name, path)
-        for command in ["push", name, path], ["freeze", name], ["calibrate", name, path]:
+        for command in ("push", name, path), ("freeze", name), ("calibrate", name, path):
             server.ctl(*command)
         ingest(stub_for(server), dense(rows[:2]), name, producer_id="agent", sequence=1)
 
@@ -37,7 +37,7 @@ def fill(server: Server, path: Path) -> None:
     for steps, columns, learnt in (range(40), [*names, "n_total"], 40), (range(40, 60), names, 60):
         write(server, [(labels(name), [(i, rows[i, j] if j < 6 else i * i) for i in steps])
                        for j, name in enumerate(columns)])
-        wait_until(lambda: server.info("node/a")["rows"] == learnt)
+        wait_until(lambda: bool(server.info("node/a")["rows"] == learnt))
         server.ctl("freeze", "node/a")
     write(server, [(labels("m0"), [(60, 1)])])
     stub_for(server).Fence(api.FenceRequest(names=["node/a"], fenced=True))

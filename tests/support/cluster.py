@@ -51,7 +51,6 @@ class Cluster:
     def add_shard(self) -> None:
         number = len(self.shards)
         self.shards.append(self._start_server())
-        self._edit_shards(r"int\(\d+\)", lambda _: f"int({number + 1})")
         self._edit_shards(r"\Z", lambda _: f"backend shard{number} from shard\n"
                                            f"    server sketchd {self.shards[-1].address}\n")
         self.reload()

@@ -121,6 +121,21 @@ TEST(Counters, AreLearntAndScoredAsTheirRates) {
              absl::StatusCode::kInvalidArgument, "under preprocessing none"));
 }
 
+TEST(UnnamedColumns, TakeNamesOnlyFromRowsOfTheirWidth) {
+  TestStream started("");
+  started.Push(Gaussian(5, 3, 1));
+  TestStream declared("width: 3");
+  for (TestStream* stream : {&started, &declared}) {
+    EXPECT_TRUE(Failed(stream->TryPush(Named(Gaussian(5, 2, 1), {"a", "b"})),
+                       absl::StatusCode::kInvalidArgument,
+                       "2 column names for 3 columns"));
+    EXPECT_TRUE(Failed(
+        stream->TryPush(Named(Gaussian(5, 4, 1), {"a", "b", "c", "d"})),
+        absl::StatusCode::kInvalidArgument, "4 column names for 3 columns"));
+    EXPECT_OK(stream->TryPush(Named(Gaussian(5, 3, 1), {"a", "b", "c"})));
+  }
+}
+
 TEST(RetiredColumns, LeaveTheModelOfTheOthersAsIfTheyHadNeverBeen) {
   const Matrix rows = LowRank(150, 7, {5, 3}, 0.2, 1);
   const std::vector<Index> staying = {0, 2, 3, 5, 6};
