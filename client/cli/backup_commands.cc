@@ -98,7 +98,7 @@ absl::Status Backup(const Client& client, const Arguments& arguments) {
   size_t failures = 0;
   for (const v1::Stream& stream : streams) {
     if (stream.ephemeral()) continue;
-    const absl::Status status = WriteWholeFile(
+    absl::Status status = WriteWholeFile(
         FileOf(target, stream.name()),
         [&](std::ostream& out) { return client.Export(stream.name(), out); });
     if (status.ok()) saved.push_back(IndexLine(stream));

@@ -138,7 +138,7 @@ absl::Status Move(const Client& client, const Arguments& arguments) {
     RETURN_IF_ERROR(CheckAgainstMap(client, target, arguments));
   RETURN_IF_ERROR(CheckDistinct(client, target));
   for (const std::string& name : arguments.sources) {
-    const absl::Status found = client.GetStream(name).status();
+    absl::Status found = client.GetStream(name).status();
     if (!found.ok() && !target.GetStream(name).ok()) return found;
   }
   const absl::StatusOr<size_t> moved = MoveAll(client, target, arguments);

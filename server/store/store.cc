@@ -85,11 +85,12 @@ void Store::Work() {
 
 void Store::CommitGroup(std::vector<Waiting>& group) {
   std::set<const Chain*> superseded;
-  for (auto one = group.rbegin(); one != group.rend(); ++one) {
-    one->chain->waiting_bytes = 0;
-    if (one->standing.dispensable && superseded.contains(one->chain.get()))
-      one->change = [](Tables& /*tables*/) { return absl::OkStatus(); };
-    if (one->standing.supersedes) superseded.insert(one->chain.get());
+  for (size_t i = group.size(); i-- > 0;) {
+    Waiting& one = group[i];
+    one.chain->waiting_bytes = 0;
+    if (one.standing.dispensable && superseded.contains(one.chain.get()))
+      one.change = [](Tables& /*tables*/) { return absl::OkStatus(); };
+    if (one.standing.supersedes) superseded.insert(one.chain.get());
   }
   const auto due = [](const Waiting& one) {
     return one.change && !one.chain->broken;

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_split.h"
 #include "proto/status_macros.h"
 #include "server/store/checksum.h"
 
@@ -11,6 +12,17 @@ namespace sketchd::server {
 namespace {
 
 constexpr int64_t kApplicationId = 0x736B6364;  // "skcd"
+
+constexpr char kSchema[] = R"sql(
+  CREATE TABLE progress (commits INTEGER);
+  INSERT INTO progress VALUES (0);
+  CREATE TABLE fences (key BLOB PRIMARY KEY, fenced INTEGER);
+  CREATE TABLE streams (id INTEGER PRIMARY KEY, name BLOB, checksum INTEGER);
+  CREATE TABLE parts (stream INTEGER, part INTEGER, pieces INTEGER,
+                      PRIMARY KEY (stream, part)) WITHOUT ROWID;
+  CREATE TABLE pieces (stream INTEGER, part INTEGER, number INTEGER,
+                       checksum INTEGER, data BLOB,
+                       PRIMARY KEY (stream, part, number)))sql";
 
 // Covers where the bytes belong, as well as what they are.
 int64_t Checksum(const std::string& place, std::string_view bytes) {
@@ -79,21 +91,12 @@ absl::Status Tables::SetUp() {
        {"page_size = 16384", "auto_vacuum = INCREMENTAL", "journal_mode = WAL"})
     RETURN_IF_ERROR(database_->Run(absl::StrCat("PRAGMA ", setting)));
   return Commit([this] {
-    for (const std::string& sql : std::initializer_list<std::string>{
-             absl::StrCat("PRAGMA application_id = ", kApplicationId),
-             absl::StrCat("PRAGMA user_version = ", kFormatVersion),
-             "CREATE TABLE progress (commits INTEGER)",
-             "INSERT INTO progress VALUES (0)",
-             "CREATE TABLE fences (key BLOB PRIMARY KEY, fenced INTEGER)",
-             "CREATE TABLE streams (id INTEGER PRIMARY KEY, name BLOB, "
-             "checksum INTEGER)",
-             "CREATE TABLE parts (stream INTEGER, part INTEGER, pieces "
-             "INTEGER, PRIMARY KEY (stream, part)) WITHOUT ROWID",
-             "CREATE TABLE pieces (stream INTEGER, part INTEGER, number "
-             "INTEGER, checksum INTEGER, data BLOB, PRIMARY KEY (stream, part, "
-             "number))"}) {
-      RETURN_IF_ERROR(database_->Run(sql));
-    }
+    RETURN_IF_ERROR(database_->Run(
+        absl::StrCat("PRAGMA application_id = ", kApplicationId)));
+    RETURN_IF_ERROR(
+        database_->Run(absl::StrCat("PRAGMA user_version = ", kFormatVersion)));
+    for (const absl::string_view sql : absl::StrSplit(kSchema, ';'))
+      RETURN_IF_ERROR(database_->Run(std::string(sql)));
     return absl::OkStatus();
   });
 }

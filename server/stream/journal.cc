@@ -239,7 +239,7 @@ absl::Status Journal::Replay(StreamState& state, ThreadPool& pool) {
     v1::LogEntry entry;
     if (!entry.ParseFromString(piece))
       return absl::DataLossError("its log cannot be parsed");
-    const absl::Status status = Apply(entry, decoder, pool, state);
+    absl::Status status = Apply(entry, decoder, pool, state);
     ++log_entries_;
     log_bytes_ += piece.size();
     if (status.ok()) return status;
