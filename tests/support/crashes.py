@@ -17,7 +17,7 @@ import numpy as np
 from support.data import low_rank
 from support.faulty_disk import FaultyServer
 from support.oracle import Array
-from support.programs import BIN, Server
+from support.programs import BIN, Server, wait_until
 from support.rpc import api, create, dense, ingest, outcome, stub_for
 
 # Each is fed by a sketchctl of its own, which is what resends. Values: the width, and the flags.
@@ -94,9 +94,20 @@ class _Workload:
             time.sleep(0.02)
         raise AssertionError(f"{label} was never answered")
 
+    def await_progress(self) -> None:
+        """Waits until some sketchctl is sending again, so that a kill finds the server busy."""
+        totals: list[int] = []
+
+        def grown() -> bool:
+            self._persist("read", lambda: totals.append(sum(
+                each.rows for each in self.stub.ListStreams(api.ListStreamsRequest()).streams
+                if each.name in FED)))
+            return totals[-1] > totals[0]
+        wait_until(grown)
+
     def freeze(self) -> None:
         models: list[Any] = []
-        while not self.over.wait(0.01):
+        while not self.over.wait(0.002):
             self._persist("freeze",
                           lambda: models.append(self.stub.Freeze(api.FreezeRequest(name="fd"))))
             if len(models) > 1:
@@ -113,7 +124,7 @@ class _Workload:
         return len(exports)
 
     def create_and_delete(self) -> None:
-        while not self.over.wait(0.01):
+        while not self.over.is_set():
             self._persist("create", lambda: create(self.stub, "brief"), already="ALREADY_EXISTS")
             self._persist("ingest", lambda: ingest(self.stub, dense(_shard(0)), "brief",
                                                    producer_id="p", sequence=1))
@@ -137,16 +148,20 @@ def _export_shards(stub: Any, count: int) -> list[bytes]:
     return exports
 
 
-def _disturb(server: FaultyServer, kills: int, seed: int) -> None:
-    chance = random.Random(seed)
+def _disturb(server: FaultyServer, work: _Workload, kills: int) -> None:
+    chance = random.Random(1)
+    recovered = True
     for _ in range(kills):
-        time.sleep(chance.uniform(0.05, 0.6))
+        if recovered:
+            work.await_progress()
+        time.sleep(chance.uniform(0, 0.15))
         server.cut_power() if chance.random() < 0.5 else server.kill()
-        # Some kills then land in the recovery.
-        server.start(wait=chance.random() < 0.8)
+        recovered = chance.random() < 0.85  # Other kills land in the recovery.
+        server.start(wait=recovered)
+    wait_until(lambda: "listening on" in server.log())
 
 
-def run(kills: int, scratch: Path, seed: int = 1) -> dict[str, float]:
+def run(kills: int, scratch: Path) -> dict[str, float]:
     """Raises AssertionError if anything was lost or doubled. Returns some counts."""
     with FaultyServer(scratch) as server, Server() as calm, ThreadPoolExecutor(8) as pool:
         work, calm_stub = _Workload(server), stub_for(calm)
@@ -163,7 +178,7 @@ def run(kills: int, scratch: Path, seed: int = 1) -> dict[str, float]:
                 assert not any(feed.done() and feed.result() for feed in feeds.values())
             merges = pool.submit(work.merge, exports)
             others = [pool.submit(work.freeze), pool.submit(work.create_and_delete)]
-            _disturb(server, kills, seed)
+            _disturb(server, work, kills)
         finally:
             work.over.set()
         for other in others:
