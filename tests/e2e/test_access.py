@@ -150,6 +150,9 @@ def test_a_faulty_token_file_is_refused_without_being_quoted(tmp_path, text, cau
 @pytest.fixture
 def pki(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    # When a handshake fails, gRPC 1.51 leaks some of OpenSSL's memory.
+    Path("leaks").write_text("leak:libcrypto.so\n")
+    monkeypatch.setenv("LSAN_OPTIONS", "suppressions=leaks:print_suppressions=0")
     for name, authority in [("ca", None), ("other-ca", None), ("server", "ca"), ("client", "ca"),
                             ("stranger", "other-ca")]:
         issue(tmp_path, name, authority)
