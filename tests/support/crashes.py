@@ -91,8 +91,13 @@ class _Workload:
                 return
             assert code in BROKEN, f"{label}: {code}: {message}"
             self.interrupted[label] += attempt == 0 and "failed to connect" not in message
-            time.sleep(0.02)
+            self._reconnect()
         raise AssertionError(f"{label} was never answered")
+
+    def _reconnect(self) -> None:
+        # A channel on which calls only fail at once is not polled, and takes 10 s to recover.
+        outcome(lambda: self.stub.ListStreams(api.ListStreamsRequest(), wait_for_ready=True,
+                                              timeout=1))
 
     def await_progress(self) -> None:
         """Waits until some sketchctl is sending again, so that a kill finds the server busy."""
