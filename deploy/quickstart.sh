@@ -43,13 +43,15 @@ fi
 scratch=$(mktemp -d)
 "$bin/sketchd" --listen 127.0.0.1:0 --http 127.0.0.1:0 --data-dir "$scratch" 2>"$scratch/log" &
 server=$!
-trap 'kill $(jobs -p) 2>/dev/null; wait; rm -rf "$scratch"' EXIT
+fleet=
+trap 'trap "" INT TERM; kill $fleet $server 2>/dev/null || true; wait; rm -rf "$scratch"' EXIT
 trap 'exit 0' INT TERM
 until address=$(grep -oP 'listening on \K\S+' "$scratch/log"); do
   kill -0 "$server" 2>/dev/null || { cat "$scratch/log" >&2 && exit 1; }
   sleep 0.1
 done
 "$bin/live_fleet" "$address" &
+fleet=$!
 printf '\nThe dashboard is at %s\n' "$(grep -oP 'dashboard is at \K\S+' "$scratch/log")"
 echo "It shows generated hosts, with a new fault every 20 seconds. Ctrl-C stops it."
 wait

@@ -8,9 +8,11 @@ cd "$(dirname "$0")/../.."
 deploy/install_packages.sh image
 scratch=$(mktemp -d)
 server=
-trap '[[ -z $server ]] || kill "$server"; wait; rm -rf --one-file-system "$scratch"' EXIT
-export STORAGE_DRIVER=vfs BUILDAH_ISOLATION=chroot BUILDAH_FORMAT=docker
-buildah() { command buildah --root "$scratch/storage" --runroot "$scratch/run" "$@"; }
+trap '[[ -z $server ]] || kill "$server"; wait; buildah rm --all >/dev/null; rm -rf --one-file-system "$scratch"' EXIT
+export BUILDAH_ISOLATION=chroot BUILDAH_FORMAT=docker
+buildah() {
+  command buildah --storage-driver vfs --root "$scratch/storage" --runroot "$scratch/run" "$@"
+}
 megabytes() { du -sx --block-size=1000000 "$(buildah mount "$1")" | cut -f1; }
 
 tests/image/bare_root.sh "$scratch/root"
