@@ -26,7 +26,8 @@ add_dependencies(sketchd_proto sketchd_proto_sources)
 target_include_directories(sketchd_proto SYSTEM
                            PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_BINARY_DIR}>)
 target_link_libraries(sketchd_proto PUBLIC PkgConfig::GRPC protobuf::libprotobuf
-                                           absl::status absl::statusor absl::strings)
+                                           absl::status absl::statusor absl::strings
+                                           absl::synchronization)
 target_compile_options(sketchd_proto PRIVATE -w)
 # Generated files reuse their local names.
 set_target_properties(sketchd_proto PROPERTIES UNITY_BUILD OFF EXPORT_NAME proto

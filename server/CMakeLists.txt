@@ -31,7 +31,8 @@ add_library(sketchd_sketch STATIC
   sketch/basis.cc sketch/column_projection.cc sketch/column_sample.cc
   sketch/exact_covariance.cc sketch/factory.cc sketch/frequent_directions.cc
   sketch/projector.cc sketch/random_projectors.cc sketch/reservoirs.cc
-  sketch/row_projection.cc sketch/row_sample.cc sketch/spec.cc sketch/stack_basis.cc)
+  sketch/row_projection.cc sketch/row_sample.cc sketch/spec.cc sketch/stack_basis.cc
+  sketch/truncation.cc)
 target_link_libraries(sketchd_sketch PUBLIC sketchd_linalg)
 # Random matrices must come out the same with and without fused multiply-adds.
 target_compile_options(sketchd_sketch PRIVATE -ffp-contract=off)

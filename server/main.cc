@@ -16,7 +16,7 @@
 #include <tuple>
 
 #include "grpc/support/log.h"
-#include "proto/allocator.h"
+#include "proto/process_tuning.h"
 #include "proto/small_file.h"
 #include "proto/status_macros.h"
 #include "proto/text.h"
@@ -147,7 +147,7 @@ absl::StatusOr<std::unique_ptr<HttpServer>> StartHttp(const Flags& flags,
 
 RpcOptions RpcOptionsFrom(const Flags& flags) {
   return {flags.connection_fd < 0 ? std::optional(flags.listen) : std::nullopt,
-          flags.connection_fd, std::clamp(flags.threads / 2, 2, 16),
+          flags.connection_fd, std::clamp(flags.threads / 2, 1, 16),
           flags.max_calls, std::chrono::seconds(flags.idle_seconds)};
 }
 
@@ -217,7 +217,7 @@ int main(int argc, char** argv) try {
   server::Flags flags;
   if (const auto exit_status = server::ParseFlags(argc, argv, flags))
     return *exit_status;
-  sketchd::KeepBatchBuffers();
+  sketchd::TuneProcess();
   server::SetUpLogging(flags.log_level);
   server::AllowManyConnections();
   const server::Signals signals;

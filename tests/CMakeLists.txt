@@ -17,7 +17,8 @@ target_link_libraries(sketchd_test_support PUBLIC sketchd_stream GTest::gmock)
 
 sketchd_test(sketch_test LIBRARIES sketchd_test_support SOURCES
   server/sketch/every_sketch_test.cc server/sketch/frequent_directions_test.cc
-  server/sketch/guarantees_test.cc server/sketch/random_projectors_test.cc)
+  server/sketch/guarantees_test.cc server/sketch/random_projectors_test.cc
+  server/sketch/truncation_test.cc)
 sketchd_test(stream_test LIBRARIES sketchd_test_support SOURCES
   server/base/machine_test.cc server/detect/alerts_test.cc
   server/detect/calibration_test.cc server/detect/online_scorer_test.cc
@@ -30,11 +31,19 @@ sketchd_test(client_test LIBRARIES sketchd::client Eigen3::Eigen SOURCES client/
 target_compile_definitions(client_test PRIVATE SKETCHD_BINARY="$<TARGET_FILE:sketchd>")
 add_dependencies(client_test sketchd)
 
-add_executable(soak_load bench/soak_load.cc)
-target_link_libraries(soak_load PRIVATE sketchd::client)
+add_custom_target(benchmarks DEPENDS sketchd sketchctl faulty_disk)
+function(sketchd_benchmark name library)
+  add_executable(${name} bench/${name}.cc)
+  target_link_libraries(${name} PRIVATE ${library} sketchd_proto)
+  add_dependencies(benchmarks ${name})
+endfunction()
 
-add_executable(decode_loop bench/decode_loop.cc)
-target_link_libraries(decode_loop PRIVATE sketchd_remote_write)
+sketchd_benchmark(decode_loop sketchd_remote_write)
+sketchd_benchmark(idle_server sketchd_proto)
+sketchd_benchmark(in_process sketchd_stream)
+sketchd_benchmark(product_rate sketchd_sketch)
+sketchd_benchmark(rpc_load sketchd::client)
+sketchd_benchmark(soak_load sketchd::client)
 
 add_subdirectory(fuzz)
 
@@ -51,5 +60,3 @@ foreach(name access alerts cli cluster crashes dashboard durability http input_f
   set_tests_properties(e2e_${name} PROPERTIES TIMEOUT 900 ENVIRONMENT
     "SKETCHD_BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY};SKETCHD_SANITIZE=${SKETCHD_SANITIZE}")
 endforeach()
-
-add_custom_target(benchmarks DEPENDS sketchd sketchctl decode_loop faulty_disk soak_load)

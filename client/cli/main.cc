@@ -14,7 +14,7 @@
 #include "client/cli/interrupt.h"
 #include "client/cli/private_server.h"
 #include "grpc/support/log.h"
-#include "proto/allocator.h"
+#include "proto/process_tuning.h"
 #include "proto/status_macros.h"
 
 namespace sketchd::cli {
@@ -74,7 +74,7 @@ int main(int argc, char** argv) try {
   cli::Arguments arguments;
   if (const auto exit_status = cli::ParseArguments(argc, argv, arguments))
     return *exit_status;
-  sketchd::KeepBatchBuffers();
+  sketchd::TuneProcess();
   std::signal(SIGPIPE, SIG_IGN);
   // Whatever gRPC would log comes back as a status too.
   gpr_set_log_function([](gpr_log_func_args* /*entry*/) {});

@@ -8,6 +8,7 @@
 
 #include <array>
 #include <csignal>
+#include <cstdlib>
 #include <filesystem>
 #include <string>
 #include <system_error>
@@ -59,6 +60,8 @@ absl::StatusOr<std::unique_ptr<PrivateServer>> PrivateServer::Start(
   setsockopt(ends[0], SOL_SOCKET, SO_SNDBUF, &kBufferBytes,
              sizeof kBufferBytes);
 
+  // Or OpenBLAS would start threads that spin for a while and are never used.
+  setenv("OPENBLAS_NUM_THREADS", "1", 1);  // NOLINT(concurrency-mt-unsafe)
   const pid_t parent = getpid();
   const std::string socket = std::to_string(ends[1]);
   const pid_t process = fork();

@@ -39,7 +39,6 @@ absl::StatusOr<Response> Ask(const Connection& connection,
   std::string stream;
   if constexpr (requires { request.name(); }) stream = request.name();
   for (Backoff backoff(connection);;) {
-    Stub stub(connection.ChannelForCall());
     grpc::ClientContext context;
     context.set_deadline(std::chrono::system_clock::now() +
                          connection.options().timeout);
@@ -47,7 +46,8 @@ absl::StatusOr<Response> Ask(const Connection& connection,
     if (shard) context.AddMetadata(kShardHeader, std::to_string(*shard));
     Response response;
     const absl::Status status = connection.Explain(
-        (stub.*method)(&context, request, &response), context);
+        (connection.StubForCall().*method)(&context, request, &response),
+        context);
     if (status.ok()) return response;
     // A change whose answer was lost may have been made.
     if ((repeat == Repeat::kHarmful && absl::IsUnavailable(status)) ||

@@ -81,6 +81,13 @@ const std::shared_ptr<grpc::Channel>& Connection::ChannelForCall() const {
   return channel_;
 }
 
+v1::SketchService::Stub& Connection::StubForCall() const {
+  ChannelForCall();
+  std::call_once(stub_once_,
+                 [this] { stub_ = v1::SketchService::NewStub(channel_); });
+  return *stub_;
+}
+
 // What does not fit is left out, and the server then says what is wrong.
 void Connection::AddHeaders(const std::string& stream,
                             grpc::ClientContext& context) const {

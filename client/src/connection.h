@@ -14,6 +14,7 @@
 #include "grpcpp/channel.h"
 #include "grpcpp/client_context.h"
 #include "sketchd/client.h"
+#include "sketchd/v1/service.grpc.pb.h"
 
 namespace sketchd {
 
@@ -36,6 +37,8 @@ class Connection {
   // The channel for a call that is about to begin. If it is not connected, this
   // first gives it a moment to be.
   const std::shared_ptr<grpc::Channel>& ChannelForCall() const;
+  // The same for a unary call.
+  v1::SketchService::Stub& StubForCall() const;
 
   const ClientOptions& options() const { return options_; }
 
@@ -64,6 +67,8 @@ class Connection {
   std::string server_ = "the server";
 
   mutable std::atomic<bool> reached_ = false;
+  mutable std::once_flag stub_once_;
+  mutable std::unique_ptr<v1::SketchService::Stub> stub_;
   mutable std::mutex mutex_;
   mutable std::multimap<std::string, Producer> idle_producers_;
 };

@@ -19,6 +19,9 @@ class Random {
 
   uint64_t Bits() { return Mix(state_ += kStep); }
 
+  // 1 or -1.
+  double Sign() { return (Bits() & 1) != 0 ? 1 : -1; }
+
   // Uniform on (0, 1].
   double Unit() { return static_cast<double>((Bits() >> 11) + 1) * 0x1p-53; }
 

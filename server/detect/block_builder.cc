@@ -55,21 +55,30 @@ void BlockBuilder::AddRow(const RowView<T>& row) {
       (!moments_ ||
        CountUnusual(row.values, std::numeric_limits<double>::max()) == 0);
   if (sparse) {
-    for (Index i = 0; i < row.size(); ++i) {
-      const double value = row.values[i];
-      if (value == 0 || std::isnan(value)) continue;
-      waiting_.Add(row.column(i), value);
-      if (!moments_) energy_ += newest_weight_ * value * value;
-    }
-    waiting_.EndRow(std::sqrt(newest_weight_));
-  } else if (row.sparse) {
-    std::vector<T> expanded(width);
-    for (Index i = 0; i < row.size(); ++i)
-      expanded[row.column(i)] = row.values[i];
-    AddDense<T>(expanded);
+    AddSparse(row);
   } else {
-    AddDense(row.values);
+    std::vector<T> storage;
+    AddDense(row.Expanded(width, storage));
   }
+}
+
+template <typename T>
+void BlockBuilder::AddSparse(const RowView<T>& row) {
+  SparseRows& rows = waiting();
+  // Once a block is large, growing it step by step would cost more than adding.
+  if (rows.size() > 100'000)
+    rows.Reserve(limits_.sparse_values + block_.width() / kSparsity);
+  const double gain = std::sqrt(newest_weight_);
+  const double factor = moments_ ? 1 : gain;
+  for (Index i = 0; i < row.size(); ++i) {
+    const double value = row.values[i];
+    if (value != 0 && !std::isnan(value))
+      rows.Add(row.column(i), factor * value);
+  }
+  if (!moments_)
+    energy_ +=
+        Energy<double>(std::span(rows.values).subspan(rows.starts.back()));
+  rows.EndRow(gain);
 }
 
 template <typename T>
@@ -85,23 +94,15 @@ void BlockBuilder::AddDense(std::span<const T> values) {
 }
 
 bool BlockBuilder::full() const {
-  return block_.dense.full() || waiting_.rows() >= limits_.sparse_rows ||
-         waiting_.size() >= limits_.sparse_values ||
+  return block_.dense.full() || waiting().rows() >= limits_.sparse_rows ||
+         waiting().size() >= limits_.sparse_values ||
          newest_weight_ >= kHeaviestRow;
 }
 
 const Block& BlockBuilder::Seal() {
-  if (waiting_.rows() == 0) return block_;
-  if (moments_) {
+  if (uncentered_.rows() > 0) {
     sealed_moments_ = moments_;
-    block_.sparse = sealed_moments_->AddSparse(waiting_);
-    return block_;
-  }
-  for (Index i = block_.sparse.rows(); i < waiting_.rows(); ++i) {
-    const double gain = waiting_.gains[i];
-    waiting_.ForEach(
-        i, [&](Index j, double value) { block_.sparse.Add(j, gain * value); });
-    block_.sparse.EndRow(gain);
+    block_.sparse = sealed_moments_->AddSparse(uncentered_);
   }
   return block_;
 }
@@ -109,8 +110,8 @@ const Block& BlockBuilder::Seal() {
 double BlockBuilder::Clear() {
   if (sealed_moments_) moments_ = std::exchange(sealed_moments_, std::nullopt);
   block_.dense.Clear();
-  block_.sparse = {};
-  waiting_ = {};
+  block_.sparse.Clear();
+  uncentered_.Clear();
   const double factor = 1 / std::exchange(newest_weight_, 1);
   total_weight_ *= factor;
   Fade(std::span(&energy_, 1), factor, kSmallestEnergy);
@@ -199,7 +200,7 @@ Metric BlockBuilder::MetricFor(std::span<const double> weights) const {
 }
 
 Index BlockBuilder::bytes() const {
-  return block_.dense.bytes() + waiting_.bytes() +
+  return block_.dense.bytes() + waiting().bytes() +
          (moments_ ? moments_->bytes() : 0);
 }
 
@@ -208,7 +209,7 @@ void BlockBuilder::Save(const StateWriter& writer) const {
   writer.WriteNumber("total_weight", total_weight_);
   writer.WriteNumber("energy", energy_);
   block_.dense.Save(writer.Section("dense"));
-  waiting_.Save(writer.Section("sparse"));
+  waiting().Save(writer.Section("sparse"));
   if (moments_) moments_->Save(writer.Section("columns"));
 }
 
@@ -220,8 +221,8 @@ absl::Status BlockBuilder::Load(const StateReader& reader) {
   ASSIGN_OR_RETURN(total_weight_, reader.ReadNumber("total_weight"));
   ASSIGN_OR_RETURN(energy_, reader.ReadNumber("energy"));
   RETURN_IF_ERROR(block_.dense.Load(reader.Section("dense")));
-  RETURN_IF_ERROR(waiting_.Load(reader.Section("sparse"),
-                                limits_.sparse_rows - 1, block_.width()));
+  RETURN_IF_ERROR(waiting().Load(reader.Section("sparse"),
+                                 limits_.sparse_rows - 1, block_.width()));
   return moments_ ? moments_->Load(reader.Section("columns"))
                   : absl::OkStatus();
 }

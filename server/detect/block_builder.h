@@ -73,9 +73,16 @@ class BlockBuilder {
   template <typename T>
   void AddRow(const RowView<T>& row);
   template <typename T>
+  void AddSparse(const RowView<T>& row);
+  template <typename T>
   void AddDense(std::span<const T> values);
 
   bool WarmingUp(Index column) const;
+
+  SparseRows& waiting() { return moments_ ? uncentered_ : block_.sparse; }
+  const SparseRows& waiting() const {
+    return moments_ ? uncentered_ : block_.sparse;
+  }
 
   LearnerOptions options_;
   BlockLimits limits_;
@@ -85,8 +92,8 @@ class BlockBuilder {
   double energy_ = 0;  // Only if the rows are not centred.
   Block block_;
   // Sparse rows are centred together, so they wait here as they came.
-  SparseRows waiting_;
-  std::optional<ColumnMoments> moments_;         // Without `waiting_`.
+  SparseRows uncentered_;
+  std::optional<ColumnMoments> moments_;         // Without `uncentered_`.
   std::optional<ColumnMoments> sealed_moments_;  // With it.
 };
 

@@ -67,6 +67,7 @@ SparseRows ColumnMoments::AddSparse(const SparseRows& rows) {
   }
 
   SparseRows centered;
+  centered.Reserve(rows.size());
   centered.offset.resize(width());
   for (Index j = 0; j < width(); ++j) {
     Column& column = columns[j];

@@ -80,10 +80,7 @@ void Monitor::Follow(const Model& model, const RowBatch& rows, Index row,
                      double score, std::span<double> moved) {
   const std::vector<double>& mean = model.normalization().mean;
   recent_.insert(recent_.end(), mean.begin() + std::ssize(recent_), mean.end());
-  rows.VisitRow(row, [&](const auto& view) {
-    for (Index i = 0; i < view.size(); ++i)
-      moved[view.column(i)] = view.values[i];
-  });
+  rows.VisitRow(row, [&](const auto& view) { view.WriteTo(moved.data()); });
   // A spike must not drag the average so far that the next rows look odd.
   const double far = 3 * (alone_.current() ? alone_.threshold() : 3);
   const double step = kRecentStep * (score > far ? far / score : 1);

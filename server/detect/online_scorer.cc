@@ -34,8 +34,12 @@ uint64_t FirstModelRows(const LearnerOptions& options) {
 
 uint64_t OnlineScorer::Lifetime(uint64_t model_rows) const {
   const LearnerOptions& options = learner_.options();
-  return std::clamp<uint64_t>(model_rows / 8, ShortestLifetime(options),
-                              options.refresh_rows);
+  const auto refresh = static_cast<uint64_t>(options.refresh_rows);
+  // A model of Frequent Directions is cheapest when a block has just ended.
+  if (options.sketch.kind == SketchKind::kFrequentDirections &&
+      model_rows / 8 >= refresh)
+    return refresh - model_rows % refresh;
+  return std::clamp(model_rows / 8, ShortestLifetime(options), refresh);
 }
 
 uint64_t OnlineScorer::RowsNeeded() const {

@@ -35,6 +35,14 @@ Index SparseRows::bytes() const {
   return 12 * size() + 16 * rows() + 8 * std::ssize(offset);
 }
 
+void SparseRows::Clear() {
+  starts.resize(1);
+  columns.clear();
+  values.clear();
+  gains.clear();
+  offset.clear();
+}
+
 void SparseRows::Save(const StateWriter& writer) const {
   writer.WriteArray("gains", gains);
   writer.WriteArray<uint64_t>("starts", {starts.begin(), starts.end()});
@@ -83,6 +91,39 @@ Vector Block::Row(Index i) const {
   if (!sparse.offset.empty()) row = -sparse.gains[i] * AsVector(sparse.offset);
   sparse.ForEach(i, [&](Index column, double value) { row[column] += value; });
   return row;
+}
+
+Block Block::Slice(Range range) const {
+  Block slice(precision(), 0, width());
+  const Index end = range.first + range.size;
+  if (range.first < dense.rows()) {
+    const Index rows = std::min(end, dense.rows()) - range.first;
+    slice.dense = WithScalar(precision(), [&]<typename T>(T) {
+      return DenseRows::Borrow<T>({dense.Row<T>(range.first).data(),
+                                   static_cast<size_t>(rows * width())},
+                                  width());
+    });
+  }
+  if (end <= dense.rows()) return slice;
+  const Index first = std::max<Index>(range.first - dense.rows(), 0);
+  const Index last = end - dense.rows();
+  const auto part = [](const auto& all, Index from, Index to) {
+    return std::vector(all.begin() + from, all.begin() + to);
+  };
+  slice.sparse = {
+      part(sparse.starts, first, last + 1),
+      part(sparse.columns, sparse.starts[first], sparse.starts[last]),
+      part(sparse.values, sparse.starts[first], sparse.starts[last]),
+      part(sparse.gains, first, last), sparse.offset};
+  for (Index& start : slice.sparse.starts) start -= sparse.starts[first];
+  return slice;
+}
+
+std::vector<Range> Block::Cut(Index dense_rows, Index sparse_rows) const {
+  std::vector<Range> runs = CutEvenly(dense.rows(), dense_rows);
+  for (const Range run : CutEvenly(sparse.rows(), sparse_rows))
+    runs.push_back({dense.rows() + run.first, run.size});
+  return runs;
 }
 
 }  // namespace sketchd::server

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "absl/status/status.h"
+#include "server/base/huge_pages.h"
 #include "server/base/state.h"
 #include "server/linalg/matrix.h"
 
@@ -19,6 +20,15 @@ class DenseRows {
   DenseRows(Precision precision, Index capacity, Index width)
       : precision_(precision), capacity_(capacity), width_(width) {}
 
+  // Refers to `values`, which must outlive it. No row can be added.
+  template <typename T>
+  static DenseRows Borrow(std::span<const T> values, Index width) {
+    DenseRows rows(kPrecisionOf<T>, std::ssize(values) / width, width);
+    rows.rows_ = rows.capacity_;
+    rows.borrowed_ = values.data();
+    return rows;
+  }
+
   Precision precision() const { return precision_; }
   Index rows() const { return rows_; }
   Index width() const { return width_; }
@@ -30,7 +40,8 @@ class DenseRows {
   template <typename T>
   T* Append() {
     if (!std::holds_alternative<RowMajor<T>>(values_)) {
-      values_.emplace<RowMajor<T>>(capacity_, width_);
+      AdviseHugePages(values_.emplace<RowMajor<T>>(capacity_, width_).data(),
+                      capacity_ * width_);
     }
     return &std::get<RowMajor<T>>(values_)(rows_++, 0);
   }
@@ -38,7 +49,8 @@ class DenseRows {
   template <typename T>
   Eigen::Map<const RowMajor<T>> As() const {
     const auto* values = std::get_if<RowMajor<T>>(&values_);
-    return {values == nullptr ? nullptr : values->data(), rows_, width_};
+    return {values ? values->data() : static_cast<const T*>(borrowed_), rows_,
+            width_};
   }
 
   template <typename T>
@@ -59,6 +71,7 @@ class DenseRows {
   Index width_;
   Index rows_ = 0;
   std::variant<std::monostate, RowMajor<float>, RowMajor<double>> values_;
+  const void* borrowed_ = nullptr;
 };
 
 // Sparse rows with a dense part in common: row i is its stored values minus
@@ -74,6 +87,14 @@ struct SparseRows {
   Index size() const { return std::ssize(values); }
   Index bytes() const;
 
+  void Reserve(Index count) {
+    ReserveHugePages(columns, count);
+    ReserveHugePages(values, count);
+  }
+
+  // Keeps the memory for the next rows.
+  void Clear();
+
   // Adds a value to the row being built; columns must rise.
   void Add(Index column, double value) {
     columns.push_back(static_cast<uint32_t>(column));
@@ -83,6 +104,10 @@ struct SparseRows {
   void EndRow(double gain = 1) {
     starts.push_back(size());
     gains.push_back(gain);
+  }
+
+  std::span<const uint32_t> ColumnsOf(Index i) const {
+    return std::span(columns).subspan(starts[i], starts[i + 1] - starts[i]);
   }
 
   // Calls body(column, value) for the stored values of row `i`.
@@ -112,6 +137,13 @@ struct Block {
 
   // Row `i`, written out in full.
   Vector Row(Index i) const;
+
+  // Its dense rows are borrowed, and its sparse ones copied.
+  Block Slice(Range range) const;
+
+  // Cuts the rows into even runs, each of them all dense or all sparse and no
+  // longer than stated.
+  std::vector<Range> Cut(Index dense_rows, Index sparse_rows) const;
 };
 
 // The inner product under which rows are compared. Sketches keep their rows in

@@ -5,17 +5,23 @@
 #include <vector>
 
 #include "proto/status_macros.h"
+#include "server/base/huge_pages.h"
 
 namespace sketchd::server {
 
 Directions::Directions(Precision precision, Index count, Index width) {
   WithScalar(precision, [&]<typename T>(T) {
-    values_.emplace<ColumnMajor<T>>().setZero(count, width);
+    ColumnMajor<T>& values = values_.emplace<ColumnMajor<T>>(count, width);
+    AdviseHugePages(values.data(), values.size());
+    values.setZero();
   });
 }
 
-Directions::Directions(Matrix values)
-    : values_(std::in_place_type<Matrix>, std::move(values)) {}
+Directions::Directions(Precision precision, const Matrix& values) {
+  WithScalar(precision, [&]<typename T>(T) {
+    values_.emplace<ColumnMajor<T>>(values.cast<T>());
+  });
+}
 
 Vector Directions::Get(Index i) const {
   return WithScalar(precision(), [&]<typename T>(T) -> Vector {
@@ -32,6 +38,13 @@ void Directions::Set(Index i, const Vector& values) {
 void Directions::Scale(double factor) {
   WithScalar(precision(), [&]<typename T>(T) {
     Fade(Entries(As<T>()), factor, 1e-6 * SmallestValue(precision()));
+  });
+}
+
+void Directions::ScaleColumns(std::span<const double> weights) {
+  WithScalar(precision(), [&]<typename T>(T) {
+    for (Index j = 0; j < std::ssize(weights); ++j)
+      As<T>().col(j) *= static_cast<T>(weights[j]);
   });
 }
 

@@ -1,6 +1,7 @@
 #ifndef SKETCHD_SERVER_LINALG_DIRECTIONS_H_
 #define SKETCHD_SERVER_LINALG_DIRECTIONS_H_
 
+#include <span>
 #include <variant>
 
 #include "absl/status/statusor.h"
@@ -17,7 +18,7 @@ class Directions {
  public:
   // All zeros.
   Directions(Precision precision, Index count, Index width);
-  explicit Directions(Matrix values);
+  Directions(Precision precision, const Matrix& values);
 
   Precision precision() const {
     return values_.index() == 0 ? Precision::kFloat32 : Precision::kFloat64;
@@ -43,6 +44,9 @@ class Directions {
   Vector Get(Index i) const;
   void Set(Index i, const Vector& values);
   void Scale(double factor);
+
+  // Multiplies each column by its entry of `weights`, unless that is empty.
+  void ScaleColumns(std::span<const double> weights);
 
   // New columns are zero.
   void ChangeColumns(const ColumnChange& change);

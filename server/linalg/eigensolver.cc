@@ -2,6 +2,7 @@
 
 #include <lapacke.h>
 
+#include <Eigen/Cholesky>
 #include <algorithm>
 #include <cmath>
 #include <limits>
@@ -83,6 +84,29 @@ Eigensystem SolveScatter(Matrix scatter) {
   return uneven && scatter.rows() <= kLargestForJacobi
              ? SolveThroughRoot(scatter)
              : SolveSymmetric(std::move(scatter));
+}
+
+// Power iteration guesses the bound. It is one if and only if the bound minus
+// the matrix has a Cholesky factor.
+double BoundLargestEigenvalue(const Matrix& matrix) {
+  constexpr int kIterations = 8;
+  constexpr double kMargin = 1.1;
+  const Matrix full = matrix.selfadjointView<Eigen::Lower>();
+  const double loosest = full.norm();
+  Index heaviest = 0;
+  double bound = std::max(full.diagonal().maxCoeff(&heaviest),
+                          loosest / static_cast<double>(full.rows()));
+  Vector x = full.col(heaviest);
+  for (int i = 0; i < kIterations; ++i) x = full * x.normalized();
+  bound = kMargin * std::max(bound, x.norm());
+  while (bound < loosest) {
+    Matrix gap = -full;
+    gap.diagonal().array() += bound;
+    if (Eigen::LLT<Eigen::Ref<Matrix>>(gap).info() == Eigen::Success)
+      return bound;
+    bound *= kMargin;
+  }
+  return loosest;
 }
 
 }  // namespace sketchd::server

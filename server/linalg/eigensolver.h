@@ -29,6 +29,10 @@ Eigensystem SolveSymmetric(Matrix matrix, double noise = 0);
 // resolves small directions as well as an SVD of A would, at a higher cost.
 Eigensystem SolveScatter(Matrix scatter);
 
+// A proven upper bound on the largest eigenvalue, usually within a tenth of it,
+// for much less work than solving. Only the lower triangle is read.
+double BoundLargestEigenvalue(const Matrix& matrix);
+
 }  // namespace sketchd::server
 
 #endif  // SKETCHD_SERVER_LINALG_EIGENSOLVER_H_

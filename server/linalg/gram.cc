@@ -114,7 +114,8 @@ Matrix StoredProducts(const Directions& kept, const Block& block,
       double* out = &products(0, i);
       sparse.ForEach(i, [&](Index j, double value) {
         value *= metric.weight(j) * metric.weight(j);
-        AddScaled(std::span<const T>(old + j * count, count), value, out);
+        if (count > 0)
+          AddScaled(std::span<const T>(old + j * count, count), value, out);
         for (Index r = 0; r < dense.rows(); ++r) {
           out[count + r] += value * dense(r, j);
         }
@@ -140,7 +141,7 @@ void FillSparseGram(const Directions& kept, const Block& block,
   // is itself sparse, x_i.r = x_i.x_r - g_r (x_i.c).
   const Vector offset = WeightedOffset(sparse, metric);
   const auto gains = AsVector(sparse.gains);
-  const Vector with_offset = Multiply(kept, block, offset);
+  const Vector with_offset = Stack(kept, block).Multiply(offset);
   const Vector stored_with_offset = with_offset.tail(sparse.rows()) +
                                     gains * offset.dot(AsVector(sparse.offset));
   bottom.noalias() -= gains * with_offset.transpose();

@@ -1,6 +1,7 @@
 #include "server/linalg/loops.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <limits>
 
@@ -77,11 +78,49 @@ SKETCHD_CLONED void AddLoop(const T* x, Index size, U factor, U* sum) {
   for (Index i = 0; i < size; ++i) sum[i] += factor * static_cast<U>(x[i]);
 }
 
+// Four columns at a time, so that `sum` is loaded and stored a quarter as
+// often.
+template <typename T, typename U>
+SKETCHD_CLONED void AddColumnsLoop(const T* matrix, Index rows,
+                                   const uint32_t* picks, Index count,
+                                   const double* factors, U* sum) {
+  for (; count >= 4; count -= 4, picks += 4, factors += 4) {
+    const std::array x = {matrix + picks[0] * rows, matrix + picks[1] * rows,
+                          matrix + picks[2] * rows, matrix + picks[3] * rows};
+    const std::array f = {
+        static_cast<U>(factors[0]), static_cast<U>(factors[1]),
+        static_cast<U>(factors[2]), static_cast<U>(factors[3])};
+#pragma omp simd
+    for (Index i = 0; i < rows; ++i) {
+      sum[i] += static_cast<U>(f[0] * x[0][i] + f[1] * x[1][i] +
+                               f[2] * x[2][i] + f[3] * x[3][i]);
+    }
+  }
+  for (Index at = 0; at < count; ++at) {
+    const T* x = matrix + picks[at] * rows;
+    const auto factor = static_cast<U>(factors[at]);
+#pragma omp simd
+    for (Index i = 0; i < rows; ++i) sum[i] += factor * static_cast<U>(x[i]);
+  }
+}
+
 template <typename T>
-SKETCHD_CLONED double DotLoop(const T* x, Index size, const double* y) {
+SKETCHD_CLONED void AddRunsLoop(const T* x, Index size, const float* signs,
+                                Index run, const uint32_t* starts,
+                                double* sum) {
+  for (Index first = 0; first < size; first += run) {
+    double* out = sum + *starts++;
+    const Index count = std::min(run, size - first);
+#pragma omp simd
+    for (Index i = 0; i < count; ++i) out[i] += signs[first + i] * x[first + i];
+  }
+}
+
+template <typename T, typename U>
+SKETCHD_CLONED double DotLoop(const T* x, Index size, const U* y) {
   double sum = 0;
 #pragma omp simd reduction(+ : sum)
-  for (Index i = 0; i < size; ++i) sum += x[i] * y[i];
+  for (Index i = 0; i < size; ++i) sum += static_cast<double>(x[i]) * y[i];
   return sum;
 }
 
@@ -137,6 +176,23 @@ void AddScaled(std::span<const T> x, U factor, U* sum) {
   AddLoop(x.data(), std::ssize(x), factor, sum);
 }
 
+template <typename T, typename U>
+void AddColumns(const T* matrix, Index rows, std::span<const uint32_t> picks,
+                const double* factors, U* sum) {
+  AddColumnsLoop(matrix, rows, picks.data(), std::ssize(picks), factors, sum);
+}
+
+template <typename T>
+void AddRuns(std::span<const T> x, const float* signs, Index run,
+             const uint32_t* starts, double* sum) {
+  AddRunsLoop(x.data(), std::ssize(x), signs, run, starts, sum);
+}
+
+template <typename T>
+double Energy(std::span<const T> x) {
+  return DotLoop(x.data(), std::ssize(x), x.data());
+}
+
 template <typename T>
 double Dot(std::span<const T> x, const double* y) {
   return DotLoop(x.data(), std::ssize(x), y);
@@ -149,12 +205,17 @@ double Dot(std::span<const T> x, const double* y) {
                                const double*, double, U*);                   \
   template void CenterRow(std::span<const T>, const double*, double, double, \
                           double*, double*, U*);                             \
+  template void AddColumns(const T*, Index, std::span<const uint32_t>,       \
+                           const double*, U*);                               \
   template void AddScaled(std::span<const T>, U, U*)
-#define SKETCHD_INSTANTIATE(T)                              \
-  template Index CountUnusual(std::span<const T>, double);  \
-  template bool HasMoreNonZeros(std::span<const T>, Index); \
-  template double Dot(std::span<const T>, const double*);   \
-  SKETCHD_INSTANTIATE_PAIR(T, float);                       \
+#define SKETCHD_INSTANTIATE(T)                                   \
+  template Index CountUnusual(std::span<const T>, double);       \
+  template bool HasMoreNonZeros(std::span<const T>, Index);      \
+  template void AddRuns(std::span<const T>, const float*, Index, \
+                        const uint32_t*, double*);               \
+  template double Energy(std::span<const T>);                    \
+  template double Dot(std::span<const T>, const double*);        \
+  SKETCHD_INSTANTIATE_PAIR(T, float);                            \
   SKETCHD_INSTANTIATE_PAIR(T, double)
 // NOLINTEND(bugprone-macro-parentheses)
 

@@ -5,6 +5,7 @@
 #ifndef SKETCHD_SERVER_LINALG_LOOPS_H_
 #define SKETCHD_SERVER_LINALG_LOOPS_H_
 
+#include <cstdint>
 #include <span>
 
 #include "server/linalg/types.h"
@@ -39,6 +40,22 @@ void CenterRow(std::span<const T> x, const double* origin, double step,
 // Adds factor * x to `sum`.
 template <typename T, typename U>
 void AddScaled(std::span<const T> x, U factor, U* sum);
+
+// Adds factors[i] times column picks[i] of a matrix to `sum`, for every i. The
+// matrix is column-major, with `rows` rows.
+template <typename T, typename U>
+void AddColumns(const T* matrix, Index rows, std::span<const uint32_t> picks,
+                const double* factors, U* sum);
+
+// Cuts x times `signs` into runs of `run` values, and adds the i-th of them to
+// `sum` from starts[i] on.
+template <typename T>
+void AddRuns(std::span<const T> x, const float* signs, Index run,
+             const uint32_t* starts, double* sum);
+
+// |x|^2, in float64. It is NaN if a value is.
+template <typename T>
+double Energy(std::span<const T> x);
 
 // The dot product, in float64.
 template <typename T>

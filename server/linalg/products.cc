@@ -11,18 +11,49 @@ std::span<const T> ColumnOf(const ColumnMajor<T>& matrix, Index j) {
   return std::span<const T>(matrix.data() + j * matrix.rows(), matrix.rows());
 }
 
+// a * b', in float64.
+template <typename T, typename Rows>
+Matrix DotProducts(const ColumnMajor<T>& a, const Rows& b, ThreadPool& pool) {
+  return SumOverTiles(a.cols(), a.rows(), b.rows(), pool,
+                      [&](Tile tile, Matrix& sum) {
+                        const ColumnMajor<T> part =
+                            a.middleCols(tile.first, tile.size) *
+                            b.middleCols(tile.first, tile.size).transpose();
+                        sum += part.template cast<double>();
+                      });
+}
+
+// Adds the product of `directions` with each row's stored values to that row's
+// column of `out`, which is column-major.
+template <typename T, typename U>
+void AddStoredProducts(const ColumnMajor<T>& directions,
+                       const SparseRows& sparse, ThreadPool& pool, U* out) {
+  const Index count = directions.rows();
+  ForEachRun(sparse.rows(), 8 * count * sparse.size(), pool, [&](Range run) {
+    for (Index i = run.first; i < run.first + run.size; ++i) {
+      AddColumns(directions.data(), count, sparse.ColumnsOf(i),
+                 sparse.values.data() + sparse.starts[i], out + i * count);
+    }
+  });
+}
+
 // mix * block, one tile at a time.
 template <typename T>
 class BlockMixer {
  public:
-  BlockMixer(const Eigen::Ref<const Matrix>& mix, const Block& block)
+  // The last columns of `mix` are for the block. All three must outlive it.
+  BlockMixer(const ColumnMajor<T>& mix, const Block& block,
+             const SparseColumns& by_column)
       : block_(block),
-        dense_mix_(mix.leftCols(block.dense.rows()).cast<T>()),
-        sparse_mix_(mix.rightCols(block.sparse.rows()).cast<T>()),
-        by_column_(block.sparse, block.width()) {
+        dense_mix_(
+            mix.middleCols(mix.cols() - block.rows(), block.dense.rows())),
+        sparse_mix_(mix.rightCols(block.sparse.rows())),
+        by_column_(by_column) {
     if (block.sparse.offset.empty()) return;
-    const Vector offset_mix =
-        mix.rightCols(block.sparse.rows()) * AsVector(block.sparse.gains);
+    Vector offset_mix = Vector::Zero(mix.rows());
+    for (Index i = 0; i < block.sparse.rows(); ++i)
+      offset_mix +=
+          block.sparse.gains[i] * sparse_mix_.col(i).template cast<double>();
     offset_mix_ = offset_mix.cast<T>();
   }
 
@@ -34,11 +65,8 @@ class BlockMixer {
     if (block_.sparse.rows() == 0) return;
     for (Index j = tile.first; j < tile.first + tile.size; ++j) {
       T* column = &out(0, j - tile.first);
-      for (Index at = by_column_.starts[j]; at < by_column_.starts[j + 1];
-           ++at) {
-        AddScaled(ColumnOf(sparse_mix_, by_column_.rows[at]),
-                  static_cast<T>(by_column_.values[at]), column);
-      }
+      AddColumns(sparse_mix_.data(), sparse_mix_.rows(), by_column_.RowsOf(j),
+                 by_column_.values.data() + by_column_.starts[j], column);
       if (offset_mix_.size() > 0) {
         AddScaled(ColumnOf(offset_mix_, 0),
                   static_cast<T>(-block_.sparse.offset[j]), column);
@@ -48,54 +76,75 @@ class BlockMixer {
 
  private:
   const Block& block_;
-  ColumnMajor<T> dense_mix_;
-  ColumnMajor<T> sparse_mix_;
+  Eigen::Ref<const ColumnMajor<T>> dense_mix_;
+  Eigen::Ref<const ColumnMajor<T>> sparse_mix_;
   ColumnMajor<T> offset_mix_;
-  SparseColumns by_column_;
+  const SparseColumns& by_column_;
 };
 
 }  // namespace
 
-Vector Multiply(const Directions& kept, const Block& block, const Vector& x) {
-  Vector products = Vector::Zero(kept.count() + block.rows());
-  WithScalar(block.precision(), [&]<typename T>(T) {
-    for (Index j = 0; j < x.size(); ++j) {
+Vector Stack::Multiply(const Vector& x) const {
+  Vector products = Vector::Zero(rows());
+  WithScalar(block_.precision(), [&]<typename T>(T) {
+    for (Index j = 0; j < x.size() && kept_.count() > 0; ++j) {
       if (x[j] != 0)
-        AddScaled(ColumnOf(kept.As<T>(), j), x[j], products.data());
+        AddScaled(ColumnOf(kept_.As<T>(), j), x[j], products.data());
     }
-    for (Index i = 0; i < block.dense.rows(); ++i) {
-      products[kept.count() + i] = Dot(block.dense.Row<T>(i), x.data());
+    for (Index i = 0; i < block_.dense.rows(); ++i) {
+      products[kept_.count() + i] = Dot(block_.dense.Row<T>(i), x.data());
     }
   });
-  const SparseRows& sparse = block.sparse;
+  const SparseRows& sparse = block_.sparse;
   const double with_offset =
       sparse.offset.empty() ? 0 : x.dot(AsVector(sparse.offset));
   for (Index i = 0; i < sparse.rows(); ++i) {
-    double& product = products[kept.count() + block.dense.rows() + i];
+    double& product = products[rows() - sparse.rows() + i];
     sparse.ForEach(i, [&](Index j, double value) { product += value * x[j]; });
     product -= sparse.gains[i] * with_offset;
   }
   return products;
 }
 
-void Combine(const Matrix& mix, const Directions& kept, const Block& block,
-             std::span<const double> weights, ThreadPool& pool,
-             Directions& out) {
-  if (mix.rows() == 0) return;
-  WithScalar(block.precision(), [&]<typename T>(T) {
-    const ColumnMajor<T> kept_mix = mix.leftCols(kept.count()).cast<T>();
-    const BlockMixer<T> mixer(mix.rightCols(block.rows()), block);
-    ForEachTile(block.width(), 2 * mix.size(), pool, [&](Tile tile) {
-      ColumnMajor<T> sum = ColumnMajor<T>::Zero(mix.rows(), tile.size);
-      if (kept.count() > 0) {
-        sum.noalias() +=
-            kept_mix * kept.As<T>().middleCols(tile.first, tile.size);
+void Stack::Project(const Directions& probes, ThreadPool& pool,
+                    Directions& out) const {
+  WithScalar(block_.precision(), [&]<typename T>(T) {
+    const auto fill = [&](Index first, const auto& part) {
+      if (part.rows() == 0) return;
+      out.As<T>().middleCols(first, part.rows()) =
+          DotProducts(probes.As<T>(), part, pool).template cast<T>();
+    };
+    fill(0, kept_.As<T>());
+    fill(kept_.count(), block_.dense.As<T>());
+
+    const SparseRows& sparse = block_.sparse;
+    auto last = out.As<T>().rightCols(sparse.rows());
+    last.setZero();
+    AddStoredProducts(probes.As<T>(), sparse, pool, last.data());
+    if (sparse.offset.empty()) return;
+    const Vector with_offset = Stack(probes).Multiply(AsVector(sparse.offset));
+    for (Index i = 0; i < sparse.rows(); ++i)
+      last.col(i) -= (sparse.gains[i] * with_offset).cast<T>();
+  });
+}
+
+void Stack::Combine(const Directions& mix, ThreadPool& pool, Directions& out) {
+  if (mix.count() == 0) return;
+  if (!by_column_) by_column_.emplace(block_.sparse, kept_.width());
+  WithScalar(kept_.precision(), [&]<typename T>(T) {
+    const auto kept_mix = mix.As<T>().leftCols(kept_.count());
+    const BlockMixer<T> mixer(mix.As<T>(), block_, *by_column_);
+    ForEachTile(kept_.width(), 2 * mix.count() * rows(), pool, [&](Tile tile) {
+      const auto old = kept_.As<T>().middleCols(tile.first, tile.size);
+      auto sum = out.As<T>().middleCols(tile.first, tile.size);
+      if (kept_.count() == 0) {
+        sum.setZero();
+      } else if (&out == &kept_) {
+        sum = kept_mix * old;
+      } else {
+        sum.noalias() = kept_mix * old;
       }
       mixer.AddTo(tile, sum);
-      for (Index j = 0; j < tile.size && !weights.empty(); ++j) {
-        sum.col(j) *= static_cast<T>(weights[tile.first + j]);
-      }
-      out.As<T>().middleCols(tile.first, tile.size) = sum;
     });
   });
 }
@@ -103,7 +152,9 @@ void Combine(const Matrix& mix, const Directions& kept, const Block& block,
 void Accumulate(const Matrix& mix, const Block& block, ThreadPool& pool,
                 Directions& out) {
   WithScalar(block.precision(), [&]<typename T>(T) {
-    const BlockMixer<T> mixer(mix, block);
+    const ColumnMajor<T>& rounded = mix.cast<T>();
+    const SparseColumns by_column(block.sparse, block.width());
+    const BlockMixer<T> mixer(rounded, block, by_column);
     ForEachTile(block.width(), 2 * mix.size(), pool, [&](Tile tile) {
       mixer.AddTo(tile, out.As<T>().middleCols(tile.first, tile.size));
     });
@@ -152,21 +203,11 @@ Matrix Project(const Directions& directions, const Block& block,
   if (count == 0) return coordinates;
   WithScalar(block.precision(), [&]<typename T>(T) {
     const ColumnMajor<T>& all = directions.As<T>();
-    if (dense_rows > 0) {
-      coordinates.leftCols(dense_rows) = SumOverTiles(
-          block.width(), count, dense_rows, pool, [&](Tile tile, Matrix& sum) {
-            const ColumnMajor<T> part = all.middleCols(tile.first, tile.size) *
-                                        block.dense.As<T>()
-                                            .middleCols(tile.first, tile.size)
-                                            .transpose();
-            sum += part.template cast<double>();
-          });
-    }
-    for (Index i = 0; i < block.sparse.rows(); ++i) {
-      block.sparse.ForEach(i, [&](Index j, double value) {
-        AddScaled(ColumnOf(all, j), value, &coordinates(0, dense_rows + i));
-      });
-    }
+    if (dense_rows > 0)
+      coordinates.leftCols(dense_rows) =
+          DotProducts(all, block.dense.As<T>(), pool);
+    AddStoredProducts(all, block.sparse, pool,
+                      coordinates.data() + count * dense_rows);
   });
   return coordinates;
 }
@@ -184,7 +225,7 @@ Vector ResidualEnergies(const Directions& directions, const DenseRows& rows,
           left.noalias() -=
               top.middleCols(tile.first, tile.size).transpose() * weights;
           for (Index i = 0; i < left.cols(); ++i) {
-            sum(i, 0) += CopyRow(ColumnOf(left, i), 1.0, &left(0, i));
+            sum(i, 0) += Energy(ColumnOf(left, i));
           }
         });
   });

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <span>
 #include <variant>
+#include <vector>
 
 #include "server/linalg/types.h"
 
@@ -18,6 +19,20 @@ struct RowView {
 
   Index size() const { return std::ssize(values); }
   Index column(Index i) const { return sparse ? Index{columns[i]} : i; }
+
+  // Writes the values to their columns of `out`, and leaves the others.
+  template <typename U>
+  void WriteTo(U* out) const {
+    for (Index i = 0; i < size(); ++i) out[column(i)] = values[i];
+  }
+
+  // A value for every column. A sparse row is written out in `storage`.
+  std::span<const T> Expanded(Index width, std::vector<T>& storage) const {
+    if (!sparse) return values;
+    storage.assign(width, 0);
+    WriteTo(storage.data());
+    return storage;
+  }
 };
 
 // Rows as a client sent them: dense or sparse, float or double, with NaN for a
@@ -59,6 +74,14 @@ class RowBatch {
     slice.first_ += first;
     slice.rows_ = count;
     return slice;
+  }
+
+  // The values of all the rows if they are dense and of type T, or else none.
+  template <typename T>
+  std::span<const T> DenseValues() const {
+    const auto* all = std::get_if<std::span<const T>>(&values_);
+    return all && !sparse() ? all->subspan(Start(0), size())
+                            : std::span<const T>();
   }
 
   // Calls `body` with a RowView<float> or a RowView<double>.

@@ -10,22 +10,25 @@ namespace {
 constexpr Index kTileColumns = 512;
 constexpr Index kFlopsPerTask = 2'000'000;
 
+// An even number shares out better.
+Index Even(Index count) { return count > 1 ? count + count % 2 : 1; }
+
 // Runs of tiles, each of which is one task for the pool.
 class TileGroups {
  public:
   TileGroups(Index width, Index cost, Index most_groups)
       : width_(width),
-        tiles_((width + kTileColumns - 1) / kTileColumns),
-        count_(std::clamp<Index>(width * cost / kFlopsPerTask, 1,
-                                 std::min(tiles_, most_groups))) {}
+        tiles_(Even((width + kTileColumns - 1) / kTileColumns)),
+        count_(std::min(
+            {Even(width * cost / kFlopsPerTask), tiles_, most_groups})) {}
 
   Index count() const { return count_; }
 
   void Visit(Index group, absl::FunctionRef<void(Tile)> body) const {
     const Index end = (group + 1) * tiles_ / count_;
     for (Index tile = group * tiles_ / count_; tile < end; ++tile) {
-      const Index first = tile * kTileColumns;
-      body({first, std::min(kTileColumns, width_ - first)});
+      const Index first = tile * width_ / tiles_;
+      body({first, (tile + 1) * width_ / tiles_ - first});
     }
   }
 
@@ -42,6 +45,13 @@ void ForEachTile(Index width, Index cost, ThreadPool& pool,
   const TileGroups groups(width, cost, 64);
   pool.ParallelFor(groups.count(),
                    [&](Index group) { groups.Visit(group, body); });
+}
+
+void ForEachRun(Index count, Index flops, ThreadPool& pool,
+                absl::FunctionRef<void(Range)> body) {
+  const Index tasks = std::min<Index>(Even(flops / kFlopsPerTask), 64);
+  const std::vector<Range> runs = CutEvenly(count, count / tasks + 1);
+  pool.ParallelFor(std::ssize(runs), [&](Index i) { body(runs[i]); });
 }
 
 Matrix SumOverTiles(Index width, Index rows, Index columns, ThreadPool& pool,
@@ -61,9 +71,12 @@ Matrix SumOverTiles(Index width, Index rows, Index columns, ThreadPool& pool,
   return std::move(sums[0]);
 }
 
-SparseColumns::SparseColumns(const SparseRows& sparse, Index width)
-    : rows(sparse.size()), values(sparse.size()) {
+SparseColumns::SparseColumns(const SparseRows& sparse, Index width) {
   if (sparse.rows() == 0) return;
+  ReserveHugePages(rows, sparse.size());
+  ReserveHugePages(values, sparse.size());
+  rows.resize(sparse.size());
+  values.resize(sparse.size());
   starts.resize(width + 1);
   for (const uint32_t column : sparse.columns) ++starts[column];
   std::partial_sum(starts.begin(), starts.end(), starts.begin());

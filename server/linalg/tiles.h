@@ -6,6 +6,7 @@
 #ifndef SKETCHD_SERVER_LINALG_TILES_H_
 #define SKETCHD_SERVER_LINALG_TILES_H_
 
+#include <span>
 #include <vector>
 
 #include "absl/functional/function_ref.h"
@@ -15,15 +16,17 @@
 
 namespace sketchd::server {
 
-struct Tile {
-  Index first = 0;
-  Index size = 0;
-};
+using Tile = Range;
 
 // Calls `body` on every tile. `cost` is the flops per column, by which it is
 // decided whether threads are worth waking.
 void ForEachTile(Index width, Index cost, ThreadPool& pool,
                  absl::FunctionRef<void(Tile)> body);
+
+// Calls `body` on runs that cover `count` independent rows, which together take
+// about as long as so many flops of a matrix product.
+void ForEachRun(Index count, Index flops, ThreadPool& pool,
+                absl::FunctionRef<void(Range)> body);
 
 // The rows x columns sum of what `add` adds to its matrix for each tile.
 Matrix SumOverTiles(Index width, Index rows, Index columns, ThreadPool& pool,
@@ -32,6 +35,11 @@ Matrix SumOverTiles(Index width, Index rows, Index columns, ThreadPool& pool,
 // The stored values of sparse rows, regrouped by column.
 struct SparseColumns {
   SparseColumns(const SparseRows& sparse, Index width);
+
+  std::span<const uint32_t> RowsOf(Index column) const {
+    return std::span(rows).subspan(starts[column],
+                                   starts[column + 1] - starts[column]);
+  }
 
   std::vector<Index> starts;  // width + 1; empty if there are no rows.
   std::vector<uint32_t> rows;

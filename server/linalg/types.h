@@ -2,13 +2,36 @@
 #define SKETCHD_SERVER_LINALG_TYPES_H_
 
 #include <cstddef>
+#include <vector>
 
 namespace sketchd::server {
 
 // Counts and positions of rows and columns; the same type as Eigen::Index.
 using Index = std::ptrdiff_t;
 
+// A run of rows or of columns.
+struct Range {
+  Index first = 0;
+  Index size = 0;
+};
+
+// The fewest runs of about equal size, none above `longest`, that cover
+// `count`.
+inline std::vector<Range> CutEvenly(Index count, Index longest) {
+  const Index pieces = (count + longest - 1) / longest;
+  std::vector<Range> runs(pieces);
+  for (Index i = 0; i < pieces; ++i) {
+    runs[i].first = i * count / pieces;
+    runs[i].size = (i + 1) * count / pieces - runs[i].first;
+  }
+  return runs;
+}
+
 enum class Precision { kFloat32, kFloat64 };
+
+template <typename T>
+inline constexpr Precision kPrecisionOf = sizeof(T) == 4 ? Precision::kFloat32
+                                                         : Precision::kFloat64;
 
 // Calls `body` with a zero of the C++ type that `precision` stands for.
 template <typename Body>

@@ -31,18 +31,32 @@ const double* OrNull(const std::vector<double>& values) {
 template <typename T>
 double AppendNormalized(const RowView<T>& row,
                         const Normalization& normalization, DenseRows& out) {
-  std::vector<T> expanded;
-  if (row.sparse) {
-    expanded.resize(out.width());
-    for (Index i = 0; i < row.size(); ++i)
-      expanded[row.column(i)] = row.values[i];
-  }
+  std::vector<T> storage;
   return WithScalar(out.precision(), [&]<typename U>(U) {
-    return NormalizeRow<T, U>(row.sparse ? expanded : row.values,
+    return NormalizeRow<T, U>(row.Expanded(out.width(), storage),
                               OrNull(normalization.mean),
                               OrNull(normalization.weight),
                               LargestValue(out.precision()), out.Append<U>());
   });
+}
+
+// Makes `out` refer to the rows and finds their squared lengths, if they are
+// dense, of its precision and without gaps.
+bool BorrowRows(const RowBatch& rows, DenseRows& out, Vector& energies) {
+  return WithScalar(out.precision(), [&]<typename T>(T) {
+    const std::span<const T> values = rows.DenseValues<T>();
+    if (values.empty()) return false;
+    for (Index i = 0; i < rows.rows(); ++i)
+      energies[i] = Energy(values.subspan(i * rows.width(), rows.width()));
+    if (energies.hasNaN()) return false;
+    out = DenseRows::Borrow(values, rows.width());
+    return true;
+  });
+}
+
+template <typename T>
+bool HasGaps(const RowView<T>& row) {
+  return CountUnusual(row.values, HUGE_VAL) > 0;
 }
 
 // Appends the preprocessed row minus the preprocessed row of zeros, and returns
@@ -80,7 +94,16 @@ Model::Model(ModelFacts facts, Normalization normalization,
     : facts_(std::move(facts)),
       normalization_(std::move(normalization)),
       basis_(std::move(basis)),
-      noise_variance_(facts_.NoiseVariance()) {}
+      noise_variance_(facts_.NoiseVariance()) {
+  for (Index j = 0; j < std::ssize(facts_.spectrum); ++j) {
+    per_energy_.push_back(1 / facts_.spectrum[j]);
+    per_ridged_energy_.push_back(1 /
+                                 (facts_.spectrum[j] + facts_.ridge_lambda));
+    if (j < facts_.rank)
+      per_variance_.push_back(1 /
+                              std::max(facts_.Variance(j), noise_variance_));
+  }
+}
 
 Index Model::directions() const { return basis_->size(); }
 
@@ -97,31 +120,23 @@ Index Model::bytes() const {
 void Model::Score(const RowBatch& rows, std::span<Scores> scores,
                   ThreadPool& pool) const {
   const Index step = rows.sparse() ? 128 : DenseRowsAtOnce(facts_);
-  const Index pieces = (rows.rows() + step - 1) / step;
-  pool.ParallelFor(pieces, [&](Index piece) {
-    const Index first = piece * rows.rows() / pieces;
-    const Index count = (piece + 1) * rows.rows() / pieces - first;
+  const std::vector<Range> pieces = CutEvenly(rows.rows(), step);
+  pool.ParallelFor(std::ssize(pieces), [&](Index piece) {
+    const auto [first, count] = pieces[piece];
     const auto score = rows.sparse() ? &Model::ScoreSparse : &Model::ScoreDense;
-    (this->*score)(rows.Slice(first, count), scores.subspan(first, count),
-                   pool);
-    DiscountMissing(rows.Slice(first, count), scores.subspan(first, count));
+    for (const Index i : (this->*score)(rows.Slice(first, count),
+                                        scores.subspan(first, count), pool))
+      DiscountMissing(rows, first + i, scores[first + i]);
   });
 }
 
-void Model::DiscountMissing(const RowBatch& rows,
-                            std::span<Scores> scores) const {
-  for (Index i = 0; i < rows.rows(); ++i) {
-    if (rows.VisitRow(i, [](const auto& row) {
-          return CountUnusual(row.values, HUGE_VAL);
-        }) == 0)
-      continue;
-    const double discount =
-        RowAnalysis(*this, basis_->Orthonormal(), rows, i).missing_discount();
-    const double left =
-        std::pow(scores[i].combined, 2) - facts_.ScoreFactor() * discount;
-    if (discount > 0)
-      scores[i].combined = left > 0 ? std::sqrt(Finite(left)) : 0;
-  }
+void Model::DiscountMissing(const RowBatch& rows, Index row,
+                            Scores& scores) const {
+  const double discount =
+      RowAnalysis(*this, basis_->Orthonormal(), rows, row).missing_discount();
+  const double left =
+      std::pow(scores.combined, 2) - facts_.ScoreFactor() * discount;
+  if (discount > 0) scores.combined = left > 0 ? std::sqrt(Finite(left)) : 0;
 }
 
 std::vector<Cause> Model::Explain(const RowBatch& rows, Index row,
@@ -129,12 +144,17 @@ std::vector<Cause> Model::Explain(const RowBatch& rows, Index row,
   return RowAnalysis(*this, basis_->Orthonormal(), rows, row).Causes(moved);
 }
 
-void Model::ScoreDense(const RowBatch& rows, std::span<Scores> scores,
-                       ThreadPool& pool) const {
+std::vector<Index> Model::ScoreDense(const RowBatch& rows,
+                                     std::span<Scores> scores,
+                                     ThreadPool& pool) const {
   Block block(facts_.precision, rows.rows(), facts_.width);
   Vector energies(rows.rows());
-  for (Index i = 0; i < rows.rows(); ++i) {
+  std::vector<Index> with_gaps;
+  const bool borrowed =
+      normalization_.mean.empty() && BorrowRows(rows, block.dense, energies);
+  for (Index i = 0; !borrowed && i < rows.rows(); ++i) {
     energies[i] = rows.VisitRow(i, [&](const auto& row) {
+      if (HasGaps(row)) with_gaps.push_back(i);
       return AppendNormalized(row, normalization_, block.dense);
     });
   }
@@ -151,15 +171,20 @@ void Model::ScoreDense(const RowBatch& rows, std::span<Scores> scores,
     }
     scores[i] = ScoresOf(ColumnSpan(coordinates, i), distance);
   }
+  return with_gaps;
 }
 
-void Model::ScoreSparse(const RowBatch& rows, std::span<Scores> scores,
-                        ThreadPool& pool) const {
+std::vector<Index> Model::ScoreSparse(const RowBatch& rows,
+                                      std::span<Scores> scores,
+                                      ThreadPool& pool) const {
   const ZeroRow& zero = zero_row();
   Block block(facts_.precision, 0, facts_.width);
   Vector energies(rows.rows());
+  std::vector<Index> with_gaps;
+  block.sparse.Reserve(rows.size());
   for (Index i = 0; i < rows.rows(); ++i) {
     energies[i] = zero.energy + rows.VisitRow(i, [&](const auto& row) {
+      if (HasGaps(row)) with_gaps.push_back(i);
       return AppendDifference(row, normalization_,
                               LargestValue(facts_.precision), block.sparse);
     });
@@ -177,6 +202,7 @@ void Model::ScoreSparse(const RowBatch& rows, std::span<Scores> scores,
       scores[i] = ScoresOf(ColumnSpan(coordinates, i), distance);
     }
   }
+  return with_gaps;
 }
 
 const Model::ZeroRow& Model::zero_row() const {
@@ -215,21 +241,16 @@ bool Model::Cancels(double distance, double energy) const {
 
 Scores Model::ScoresOf(std::span<const double> coordinates,
                        double distance) const {
-  double top = 0;
-  double lower = 0;
-  double ridge = 0;
-  double outside = distance;
-  double mahalanobis = distance / noise_variance_;
-  for (Index j = 0; j < std::ssize(facts_.spectrum); ++j) {
-    const double energy = coordinates[j] * coordinates[j];
-    (j < facts_.rank ? top : lower) += energy / facts_.spectrum[j];
-    ridge += energy / (facts_.spectrum[j] + facts_.ridge_lambda);
-    if (j < facts_.rank) {
-      mahalanobis += energy / std::max(facts_.Variance(j), noise_variance_);
-    } else {
-      outside -= energy;
-    }
-  }
+  const auto energies =
+      AsVector(coordinates.first(facts_.spectrum.size())).array().square();
+  const auto weighted = [&](const std::vector<double>& weights, Index count) {
+    return (energies.head(count) * AsVector(weights).head(count).array()).sum();
+  };
+  const double mahalanobis =
+      distance / noise_variance_ + weighted(per_variance_, facts_.rank);
+  double ridge = weighted(per_ridged_energy_, energies.size());
+  double outside =
+      distance - energies.tail(energies.size() - facts_.rank).sum();
   // The difference is mere rounding if the directions leave nothing out, and a
   // small lambda would magnify it.
   if (distance_formula() == DistanceFormula::kTail ||
@@ -239,9 +260,11 @@ Scores Model::ScoresOf(std::span<const double> coordinates,
         AsVector(coordinates.subspan(facts_.spectrum.size())).squaredNorm();
   }
   ridge += std::max(0.0, outside) / facts_.ridge_lambda;
-  Scores scores{Finite(top), Finite(distance), Finite(ridge)};
+  Scores scores{Finite(weighted(per_energy_, facts_.rank)), Finite(distance),
+                Finite(ridge)};
   scores.combined = std::sqrt(Finite(mahalanobis * facts_.ScoreFactor()));
-  if (facts_.whole_spectrum) scores.full_leverage = Finite(top + lower);
+  if (facts_.whole_spectrum)
+    scores.full_leverage = Finite(weighted(per_energy_, energies.size()));
   return scores;
 }
 

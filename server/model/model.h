@@ -74,11 +74,12 @@ class Model {
   };
 
   const ZeroRow& zero_row() const;
-  void ScoreDense(const RowBatch& rows, std::span<Scores> scores,
-                  ThreadPool& pool) const;
-  void ScoreSparse(const RowBatch& rows, std::span<Scores> scores,
-                   ThreadPool& pool) const;
-  void DiscountMissing(const RowBatch& rows, std::span<Scores> scores) const;
+  // These two return which of the rows have missing values.
+  std::vector<Index> ScoreDense(const RowBatch& rows, std::span<Scores> scores,
+                                ThreadPool& pool) const;
+  std::vector<Index> ScoreSparse(const RowBatch& rows, std::span<Scores> scores,
+                                 ThreadPool& pool) const;
+  void DiscountMissing(const RowBatch& rows, Index row, Scores& scores) const;
   double DistanceOf(std::span<const double> coordinates, double energy) const;
   bool Cancels(double distance, double energy) const;
   Scores ScoresOf(std::span<const double> coordinates, double distance) const;
@@ -87,6 +88,10 @@ class Model {
   Normalization normalization_;
   std::shared_ptr<const Basis> basis_;
   double noise_variance_;
+  // What a squared coordinate is worth in leverage, ridge and combined score.
+  std::vector<double> per_energy_;
+  std::vector<double> per_ridged_energy_;
+  std::vector<double> per_variance_;
   mutable std::once_flag zero_row_once_;
   mutable ZeroRow zero_row_;
 };

@@ -54,8 +54,7 @@ void RowAnalysis::ReadRow(const RowBatch& rows, Index row) {
       columns_.resize(rows.width());
       std::iota(columns_.begin(), columns_.end(), 0);
       observed_.resize(rows.width());
-      for (Index i = 0; i < view.size(); ++i)
-        observed_[view.column(i)] = view.values[i];
+      view.WriteTo(observed_.data());
       return;
     }
     for (Index i = 0; i < view.size(); ++i) {

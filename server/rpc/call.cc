@@ -69,13 +69,20 @@ void Call::Start(const Acceptor& accept, bool single_request,
 absl::Status Call::Parse() {
   google::protobuf::Message& request = handler_->request();
   if (incoming_.Valid()) {
+    {
+      grpc::ProtoBufferReader reader(&incoming_);
+      google::protobuf::io::CodedInputStream bytes(&reader);
+      RETURN_IF_ERROR(request_memory_.Ensure(
+          incoming_.Length() +
+          EstimateParsedBytes(*request.GetDescriptor(), bytes)));
+    }
+    handler_->Expect(incoming_.Length());
     grpc::ProtoBufferReader reader(&incoming_);
-    google::protobuf::io::CodedInputStream bytes(&reader);
-    RETURN_IF_ERROR(request_memory_.Ensure(
-        incoming_.Length() +
-        EstimateParsedBytes(*request.GetDescriptor(), bytes)));
+    if (reader.status().ok() &&
+        request.MergeFromBoundedZeroCopyStream(
+            &reader, static_cast<int>(incoming_.Length())))
+      return absl::OkStatus();
   }
-  if (Wire::Deserialize(&incoming_, &request).ok()) return absl::OkStatus();
   return absl::InvalidArgumentError(
       absl::StrCat("the request is not a valid ", request.GetTypeName()));
 }

@@ -55,6 +55,9 @@ class Handler {
   virtual google::protobuf::Message& request() = 0;
   virtual const google::protobuf::Message& response() const = 0;
 
+  // Makes room in the request for a message of this size.
+  virtual void Expect(size_t bytes) = 0;
+
   // Frees the two messages, so that an idle call holds no batch.
   virtual void Reset() = 0;
 

@@ -1,6 +1,7 @@
 #ifndef SKETCHD_SERVER_RPC_METHOD_H_
 #define SKETCHD_SERVER_RPC_METHOD_H_
 
+#include <algorithm>
 #include <functional>
 #include <memory>
 #include <string>
@@ -25,7 +26,24 @@ class Method : public Handler {
   const google::protobuf::Message& response() const final { return response_; }
   const std::string& stream_name() const final { return name_; }
 
+  // Protobuf would grow the values piece by piece, and copy them twice over. A
+  // batch is usually like the last.
+  void Expect(size_t bytes) final {
+    if constexpr (requires { request_.mutable_rows(); }) {
+      if (last_floats_ > 0)
+        request_.mutable_rows()->mutable_floats()->Reserve(
+            static_cast<int>(std::min(last_floats_, bytes / 4)));
+      if (last_doubles_ > 0)
+        request_.mutable_rows()->mutable_doubles()->Reserve(
+            static_cast<int>(std::min(last_doubles_, bytes / 8)));
+    }
+  }
+
   void Reset() final {
+    if constexpr (requires { request_.mutable_rows(); }) {
+      last_floats_ = request_.rows().floats_size();
+      last_doubles_ = request_.rows().doubles_size();
+    }
     Request().Swap(&request_);
     Response().Swap(&response_);
   }
@@ -100,6 +118,8 @@ class Method : public Handler {
   }
 
   std::string name_;
+  size_t last_floats_ = 0;
+  size_t last_doubles_ = 0;
 };
 
 }  // namespace sketchd::server

@@ -17,7 +17,7 @@ absl::StatusOr<std::shared_ptr<const Basis>> StoredBasis::Load(
 
 Matrix StoredBasis::Coordinates(const Block& rows, ThreadPool& pool) const {
   if (projector_ == nullptr) return Project(directions_, rows, pool);
-  return directions_.As<double>() * projector_->Project(rows, pool);
+  return Project(directions_, AsRows(projector_->Project(rows, pool)), pool);
 }
 
 Vector StoredBasis::Residuals(const DenseRows& rows, const Matrix& coordinates,

@@ -18,14 +18,14 @@ void ColumnProjection::Update(const Block& block, const Metric& /*metric*/,
     std::vector<double> signs(block.rows());
     for (Index i = 0; i < block.rows(); ++i) {
       slots[i] = static_cast<Index>(random_.Below(spec_.size));
-      signs[i] = RandomSign();
+      signs[i] = random_.Sign();
     }
     AccumulateInSlots(slots, signs, block, pool, sums_);
     return;
   }
   const double scale = 1 / std::sqrt(static_cast<double>(spec_.size));
   Matrix signs(spec_.size, block.rows());
-  for (double& sign : Entries(signs)) sign = scale * RandomSign();
+  for (double& sign : Entries(signs)) sign = scale * random_.Sign();
   Accumulate(signs, block, pool, sums_);
 }
 
@@ -49,7 +49,7 @@ void ColumnProjection::Merge(const Sketch& other, const Metric& /*metric*/,
   std::iota(order.begin(), order.end(), 0);
   for (Index i = 0; i < spec_.size; ++i) {
     std::swap(order[i], order[i + random_.Below(spec_.size - i)]);
-    sums_.Set(i, sums_.Get(i) + RandomSign() * source.sums_.Get(order[i]));
+    sums_.Set(i, sums_.Get(i) + random_.Sign() * source.sums_.Get(order[i]));
   }
 }
 

@@ -44,8 +44,6 @@ class ColumnProjection final : public RowSpaceSketch {
   }
 
  private:
-  double RandomSign() { return (random_.Bits() & 1) != 0 ? 1.0 : -1.0; }
-
   SketchSpec spec_;
   Random random_;
   Directions sums_;

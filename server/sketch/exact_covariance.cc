@@ -29,7 +29,8 @@ Summary ExactCovariance::Summarize(const Block& pending, const Metric& metric,
   system.vectors.transposeInPlace();
   return {.spectrum = system.UsableValues(),
           .basis = std::make_shared<StoredBasis>(
-              Directions(std::move(system.vectors)), DistanceFormula::kTail),
+              Directions(Precision::kFloat64, std::move(system.vectors)),
+              DistanceFormula::kTail),
           .error_bound = 0,
           .whole = true};
 }

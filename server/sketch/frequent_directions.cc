@@ -8,6 +8,7 @@
 #include "server/linalg/eigensolver.h"
 #include "server/linalg/gram.h"
 #include "server/linalg/products.h"
+#include "server/sketch/truncation.h"
 
 namespace sketchd::server {
 namespace {
@@ -16,7 +17,12 @@ namespace {
 // every so many shrinks their products are measured afresh.
 constexpr uint64_t kShrinksBetweenChecks = 64;
 
-constexpr double kUnevenShare = 1e-4;
+// Float32 products cannot tell weak directions apart beside a very strong one,
+// such as raw rows' common offset.
+bool IsUneven(const Vector& energies) {
+  return energies.size() > 0 &&
+         energies[energies.size() / 2] < 1e-4 * energies[0];
+}
 
 Block AsBlock(const Directions& rows) {
   Block block(rows.precision(), rows.count(), rows.width());
@@ -37,39 +43,75 @@ FrequentDirections::FrequentDirections(const SketchSpec& spec)
 void FrequentDirections::Update(const Block& block, const Metric& metric,
                                 ThreadPool& pool) {
   if (block.rows() == 0) return;
-  // Float32 products cannot tell weak directions apart beside a very strong
-  // one, such as raw rows' common offset.
-  const bool uneven = energies_.size() == 0 || energies_[energies_.size() / 2] <
-                                                   kUnevenShare * energies_[0];
-  GramOptions options{.precision =
-                          uneven ? Precision::kFloat64 : spec_.precision};
+  if (!IsLarge(block)) return UpdateExactly(block, metric, pool);
+  if (UpdateByIteration(block, metric, pool)) return;
+  const BlockLimits limits = ExactShrinkLimits(spec_);
+  for (const Range run : block.Cut(limits.dense_rows, limits.sparse_rows))
+    UpdateExactly(block.Slice(run), metric, pool);
+}
+
+bool FrequentDirections::IsLarge(const Block& block) const {
+  const BlockLimits limits = ExactShrinkLimits(spec_);
+  return block.dense.rows() > limits.dense_rows ||
+         block.sparse.rows() > limits.sparse_rows;
+}
+
+Index FrequentDirections::Shrinking(Index count) const {
+  return static_cast<Index>(
+      std::ceil(spec_.alpha * static_cast<double>(count)));
+}
+
+void FrequentDirections::UpdateExactly(const Block& block, const Metric& metric,
+                                       ThreadPool& pool) {
+  GramOptions options{.precision = energies_.size() == 0 || IsUneven(energies_)
+                                       ? Precision::kFloat64
+                                       : spec_.precision};
   if (++shrinks_ % kShrinksBetweenChecks != 0 && metric.weights.empty() &&
       options.precision == spec_.precision) {
     options.known = energies_.asDiagonal();
   }
   const Eigensystem system =
       SolveSymmetric(Gram(kept_, block, metric, options, pool));
-
   const Index count = std::min({spec_.size, spec_.width, system.values.size()});
   const bool loses = count < system.values.size() && count < spec_.width;
   const double shrink = loses ? system.values[count] : 0;
+  Keep({kept_, block}, system, count, shrink, pool);
+  if (shrink > 0) RecordShrink(shrink, metric);
+}
+
+// The bound rests on each step losing alpha * l times as much in all as in any
+// one direction.
+bool FrequentDirections::UpdateByIteration(const Block& block,
+                                           const Metric& metric,
+                                           ThreadPool& pool) {
+  if (IsUneven(energies_)) return false;
+  const Index spread = Shrinking(spec_.size);
+  const std::optional<Truncation> cut =
+      TruncateByIteration({kept_, block}, metric, spec_.size, spread, pool);
+  if (!cut || IsUneven(cut->system.values)) return false;
+  // Shrinking makes room for new directions. The weakest row is left a little,
+  // as the next iteration starts from it.
+  const double shrink =
+      std::min(cut->worst_loss, 0.9 * cut->system.values.minCoeff());
+  Keep(Stack(cut->rows), cut->system, spec_.size, shrink, pool);
+  ++rotations_;
+  RecordShrink(cut->worst_loss + shrink, metric);
+  return true;
+}
+
+void FrequentDirections::Keep(Stack stack, const Eigensystem& system,
+                              Index count, double shrink, ThreadPool& pool) {
   Matrix mix = system.vectors.leftCols(count).transpose();
   energies_ = system.values.head(count);
-  if (shrink > 0) {
-    const auto weakest =
-        static_cast<Index>(std::ceil(spec_.alpha * static_cast<double>(count)));
-    for (Index i = count - weakest; i < count; ++i) {
-      mix.row(i) *= std::sqrt(1 - shrink / energies_[i]);
-      energies_[i] -= shrink;
-    }
-    RecordShrink(shrink, metric);
+  for (Index i = count - Shrinking(count); shrink > 0 && i < count; ++i) {
+    mix.row(i) *= std::sqrt(1 - shrink / energies_[i]);
+    energies_[i] -= shrink;
   }
-
   if (count == kept_.count()) {
-    Combine(mix, kept_, block, {}, pool, kept_);
+    stack.Combine(mix, pool, kept_);
   } else {
     Directions grown(spec_.precision, count, spec_.width);
-    Combine(mix, kept_, block, {}, pool, grown);
+    stack.Combine(mix, pool, grown);
     kept_ = std::move(grown);
   }
   ++rotations_;
@@ -103,6 +145,15 @@ void FrequentDirections::Decay(double factor) {
 Summary FrequentDirections::Summarize(const Block& pending,
                                       const Metric& metric,
                                       ThreadPool& pool) const {
+  if (!IsLarge(pending)) return SummarizeExactly(pending, metric, pool);
+  FrequentDirections all = *this;
+  all.Update(pending, metric, pool);
+  return all.SummarizeExactly({spec_.precision, 0, spec_.width}, metric, pool);
+}
+
+Summary FrequentDirections::SummarizeExactly(const Block& pending,
+                                             const Metric& metric,
+                                             ThreadPool& pool) const {
   const StackBasis basis(kept_, pending, metric,
                          Gram(kept_, pending, metric, {}, pool), spec_.size,
                          rotations_);
@@ -112,6 +163,7 @@ Summary FrequentDirections::Summarize(const Block& pending,
 
 Summary FrequentDirections::Glance(const Block& pending, const Metric& metric,
                                    ThreadPool& pool) {
+  if (IsLarge(pending)) return Summarize(pending, metric, pool);
   Matrix gram = Gram(kept_, pending, metric, {.known = glanced_}, pool);
   if (metric.weights.empty()) {  // Scales would outdate it with every row.
     const Index dense = kept_.count() + pending.dense.rows();

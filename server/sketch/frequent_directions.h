@@ -4,6 +4,7 @@
 #include <memory>
 #include <vector>
 
+#include "server/linalg/products.h"
 #include "server/sketch/sketch.h"
 #include "server/sketch/stack_basis.h"
 
@@ -14,6 +15,10 @@ namespace sketchd::server {
 // the strongest one dropped from the weakest alpha * l that are kept. The top
 // ones are spared because leverage divides by their energies.
 //
+// A large block is truncated by subspace iteration instead of an eigensolver,
+// as in Sparse Frequent Directions (Ghashami, Liberty and Phillips, 2016). Each
+// such step proves that it keeps the guarantee, or is done again exactly.
+//
 // Guarantee, with no randomness: for the rows A, the sketch B and any
 // j < alpha * l,
 //
@@ -23,7 +28,7 @@ namespace sketchd::server {
 // usually far below the right side. When column scales change between shrinks
 // only the certificate holds, not the bound.
 //
-// Memory: l d values. Time: about 7 l d flops a dense row.
+// Memory: l d values. Time: 5 to 7 l d flops a dense row.
 class FrequentDirections final : public RowSpaceSketch {
  public:
   explicit FrequentDirections(const SketchSpec& spec);
@@ -47,6 +52,20 @@ class FrequentDirections final : public RowSpaceSketch {
   }
 
  private:
+  bool IsLarge(const Block& block) const;
+  // How many of so many directions shrink.
+  Index Shrinking(Index count) const;
+  void UpdateExactly(const Block& block, const Metric& metric,
+                     ThreadPool& pool);
+  // Changes nothing if it returns false.
+  bool UpdateByIteration(const Block& block, const Metric& metric,
+                         ThreadPool& pool);
+  // Keeps the top directions of a stack whose Gram matrix is solved in
+  // `system`.
+  void Keep(Stack stack, const Eigensystem& system, Index count, double shrink,
+            ThreadPool& pool);
+  Summary SummarizeExactly(const Block& pending, const Metric& metric,
+                           ThreadPool& pool) const;
   void RecordShrink(double amount, const Metric& metric);
   double Certificate(const Metric& metric) const;
 

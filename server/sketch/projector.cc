@@ -1,6 +1,9 @@
 #include "server/sketch/projector.h"
 
 #include <algorithm>
+#include <vector>
+
+#include "server/linalg/loops.h"
 
 namespace sketchd::server {
 namespace {
@@ -45,6 +48,29 @@ Matrix ProjectWeighted(const Projector& projector, const Block& block,
   projected.rightCols(block.sparse.rows()).noalias() -=
       with_offset.col(block.rows()) * AsVector(block.sparse.gains).transpose();
   return projected;
+}
+
+Block AsRows(const Matrix& projected) {
+  Block rows(Precision::kFloat64, 0, projected.rows());
+  const Index most = projected.size() / 5;
+  if (HasMoreNonZeros(Entries(projected), most)) {
+    rows.dense = DenseRows::Borrow(Entries(projected), projected.rows());
+    return rows;
+  }
+  rows.sparse.Reserve(most);
+  std::vector<Index> found(projected.rows());
+  for (Index i = 0; i < projected.cols(); ++i) {
+    // A branch on each value would be mispredicted too often.
+    Index count = 0;
+    for (Index j = 0; j < projected.rows(); ++j) {
+      found[count] = j;
+      count += projected(j, i) != 0 ? 1 : 0;
+    }
+    for (Index at = 0; at < count; ++at)
+      rows.sparse.Add(found[at], projected(found[at], i));
+    rows.sparse.EndRow();
+  }
+  return rows;
 }
 
 }  // namespace sketchd::server

@@ -24,6 +24,10 @@ class Projector {
 Matrix ProjectWeighted(const Projector& projector, const Block& block,
                        const Metric& metric, ThreadPool& pool);
 
+// Projected rows as a float64 block, which is sparse if they are mostly zeros
+// and otherwise borrows them.
+Block AsRows(const Matrix& projected);
+
 }  // namespace sketchd::server
 
 #endif  // SKETCHD_SERVER_SKETCH_PROJECTOR_H_

@@ -28,10 +28,15 @@ double SignOf(uint64_t bits) { return 1 - 2 * static_cast<double>(bits & 1); }
 template <typename Add>
 void ProjectSparse(const Block& block, ThreadPool& pool, Matrix& projected,
                    Add add) {
-  pool.ParallelFor(block.sparse.rows(), [&](Index i) {
-    double* out = &projected(0, block.dense.rows() + i);
-    block.sparse.ForEach(i, [&](Index j, double value) { add(j, value, out); });
-  });
+  constexpr Index kFlopsWorthOfValue = 400;
+  ForEachRun(block.sparse.rows(), kFlopsWorthOfValue * block.sparse.size(),
+             pool, [&](Range run) {
+               for (Index i = run.first; i < run.first + run.size; ++i) {
+                 double* out = &projected(0, block.dense.rows() + i);
+                 block.sparse.ForEach(
+                     i, [&](Index j, double value) { add(j, value, out); });
+               }
+             });
 }
 
 // The projection of `block`, with only its dense rows filled in, by `project`.
@@ -110,10 +115,17 @@ class SignProjector final : public Projector {
   Hash hash_;
 };
 
+// CountSketch, with the columns in short runs that go to adjacent slots, so
+// that a dense row takes vector additions. That keeps what the guarantee rests
+// on: signs are 4-wise independent, and two columns meet with probability 1 / l
+// at most.
 class SparseProjector final : public Projector {
  public:
   explicit SparseProjector(const SketchSpec& spec)
-      : spec_(spec), hash_(Random::For(spec.seed, 0)) {}
+      : spec_(spec),
+        run_bits_(std::min<int>(
+            5, std::bit_width(static_cast<uint64_t>(spec.size)) - 1)),
+        hash_(Random::For(spec.seed, 0)) {}
 
   Index bytes() const override { return sizeof *this; }
 
@@ -123,41 +135,53 @@ class SparseProjector final : public Projector {
     });
     ProjectSparse(block, pool, projected,
                   [&](Index j, double value, double* out) {
-                    const Entry entry = EntryOf(j);
-                    out[entry.slot] += entry.sign * value;
+                    const uint64_t bits = hash_(j >> run_bits_);
+                    const Index within = j & (run() - 1);
+                    const Index slot = FirstSlot(bits) + within;
+                    out[slot < spec_.size ? slot : slot - spec_.size] +=
+                        SignOf(bits >> within) * value;
                   });
     return projected;
   }
 
  private:
-  struct Entry {
-    Index slot;
-    double sign;
-  };
+  using Hash = PolynomialHash<4>;
 
-  Entry EntryOf(Index column) const {
-    const uint64_t bits = hash_(column);
-    return {static_cast<Index>((bits >> 1) % spec_.size), SignOf(bits)};
+  Index run() const { return Index{1} << run_bits_; }
+
+  // The low 32 bits of a run's hash are its signs, and the rest place it.
+  uint32_t FirstSlot(uint64_t bits) const {
+    return ((bits >> 32) * spec_.size) >> (Hash::kBits + 1 - 32);
   }
 
   template <typename T>
   Matrix ProjectDense(const DenseRows& rows, ThreadPool& pool) const {
-    return SumOverTiles(spec_.width, spec_.size, rows.rows(), pool,
-                        [&](Tile tile, Matrix& sum) {
-                          std::vector<Entry> entries(tile.size);
-                          for (Index j = 0; j < tile.size; ++j)
-                            entries[j] = EntryOf(tile.first + j);
-                          for (Index i = 0; i < rows.rows(); ++i) {
-                            const T* row = &rows.Row<T>(i)[tile.first];
-                            double* out = &sum(0, i);
-                            for (Index j = 0; j < tile.size; ++j)
-                              out[entries[j].slot] += entries[j].sign * row[j];
-                          }
-                        });
+    std::vector<uint32_t> slots((spec_.width + run() - 1) / run());
+    std::vector<float> signs(slots.size() * run());
+    for (Index at = 0; at < std::ssize(slots); ++at) {
+      const uint64_t bits = hash_(at);
+      slots[at] = FirstSlot(bits);
+      for (Index i = 0; i < run(); ++i)
+        signs[at * run() + i] = static_cast<float>(SignOf(bits >> i));
+    }
+    Matrix projected(spec_.size, rows.rows());
+    ForEachRun(rows.rows(), 8 * rows.rows() * spec_.width, pool,
+               [&](Range part) {
+                 Vector sum(spec_.size + run());
+                 for (Index i = part.first; i < part.first + part.size; ++i) {
+                   sum.setZero();
+                   AddRuns(rows.Row<T>(i), signs.data(), run(), slots.data(),
+                           sum.data());
+                   projected.col(i) = sum.head(spec_.size);
+                   projected.col(i).head(run()) += sum.tail(run());
+                 }
+               });
+    return projected;
   }
 
   SketchSpec spec_;
-  PolynomialHash<4> hash_;
+  int run_bits_;
+  Hash hash_;
 };
 
 // Flips the signs of the columns at random, applies the Hadamard transform of

@@ -1,21 +1,26 @@
 #include "server/sketch/row_projection.h"
 
 #include "server/linalg/eigensolver.h"
+#include "server/linalg/gram.h"
 
 namespace sketchd::server {
 
 void RowProjection::Update(const Block& block, const Metric& metric,
                            ThreadPool& pool) {
-  scatter_ = ScatterWith(block, metric, pool);
+  AddTo(scatter_, block, metric, pool);
+}
+
+void RowProjection::AddTo(Matrix& scatter, const Block& block,
+                          const Metric& metric, ThreadPool& pool) const {
+  if (block.rows() == 0) return;
+  AddScatter(AsRows(ProjectWeighted(*projector_, block, metric, pool)), scatter,
+             pool);
 }
 
 Matrix RowProjection::ScatterWith(const Block& pending, const Metric& metric,
                                   ThreadPool& pool) const {
   Matrix scatter = scatter_;
-  if (pending.rows() > 0) {
-    scatter.selfadjointView<Eigen::Lower>().rankUpdate(
-        ProjectWeighted(*projector_, pending, metric, pool));
-  }
+  AddTo(scatter, pending, metric, pool);
   return scatter;
 }
 
@@ -32,7 +37,8 @@ Summary RowProjection::Summarize(const Block& pending, const Metric& metric,
 Summary RowProjection::SummaryOf(Matrix scatter, const Vector& gains) const {
   const Eigensystem system =
       SolveSymmetric(std::move(scatter), RoundingEnergy(precision_));
-  Directions directions(system.vectors.transpose() * gains.asDiagonal());
+  Directions directions(Precision::kFloat64,
+                        system.vectors.transpose() * gains.asDiagonal());
   return {.spectrum = system.UsableValues(),
           .basis = std::make_shared<StoredBasis>(std::move(directions),
                                                  formula_, projector_)};

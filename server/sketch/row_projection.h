@@ -51,6 +51,9 @@ class RowProjection : public Sketch {
   Summary SummaryOf(Matrix scatter, const Vector& gains) const;
 
  private:
+  void AddTo(Matrix& scatter, const Block& block, const Metric& metric,
+             ThreadPool& pool) const;
+
   Precision precision_;
   DistanceFormula formula_;
   std::shared_ptr<const Projector> projector_;

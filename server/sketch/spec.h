@@ -2,6 +2,7 @@
 #define SKETCHD_SERVER_SKETCH_SPEC_H_
 
 #include <cstdint>
+#include <optional>
 
 #include "server/linalg/types.h"
 
@@ -40,6 +41,9 @@ struct SketchSpec {
   ProjectionFamily family = ProjectionFamily::kSigns;  // Both projections.
   // Row projection and column sampling: kTail or kDifference.
   DistanceFormula projected_distance = DistanceFormula::kTail;
+  // How many rows come between one model and the next, if models are made as
+  // rows arrive. Frequent Directions takes no large block that is longer.
+  std::optional<Index> rows_between_models;
 };
 
 // Narrower rows are always held dense.
@@ -53,6 +57,9 @@ struct BlockLimits {
 };
 
 BlockLimits BlockLimitsFor(const SketchSpec& spec);
+
+// The blocks that Frequent Directions does best to take with an eigensolver.
+BlockLimits ExactShrinkLimits(const SketchSpec& spec);
 
 // The most memory that the sketch, a block and one model take together.
 double EstimateSketchBytes(const SketchSpec& spec);

@@ -26,7 +26,8 @@ StackBasis::StackBasis(const Directions& kept, const Block& block,
 
 std::shared_ptr<const Basis> StackBasis::Store(ThreadPool& pool) const {
   Directions directions(kept_.precision(), size(), kept_.width());
-  Combine(mix_, kept_, block_, weights_, pool, directions);
+  Stack(kept_, block_).Combine(mix_, pool, directions);
+  directions.ScaleColumns(weights_);
   return std::make_shared<StoredBasis>(std::move(directions),
                                        distance_formula());
 }
@@ -43,7 +44,7 @@ Matrix StackBasis::Coordinates(const Block& rows, ThreadPool& /*pool*/) const {
   for (Index i = 0; size() > 0 && i < rows.rows(); ++i) {
     Vector row = rows.Row(i);
     if (!weights_.empty()) row.array() *= AsVector(weights_).array();
-    coordinates.col(i) = mix_ * Multiply(kept_, block_, row);
+    coordinates.col(i) = mix_ * Stack(kept_, block_).Multiply(row);
   }
   return coordinates;
 }
@@ -52,8 +53,10 @@ Vector StackBasis::Residuals(const DenseRows& rows, const Matrix& coordinates,
                              ThreadPool& pool) const {
   // Each row's explained part becomes a direction, to be taken away once.
   Directions explained(kept_.precision(), rows.rows(), rows.width());
-  Combine(coordinates.transpose() * mix_.topRows(coordinates.rows()), kept_,
-          block_, weights_, pool, explained);
+  Stack(kept_, block_)
+      .Combine(coordinates.transpose() * mix_.topRows(coordinates.rows()), pool,
+               explained);
+  explained.ScaleColumns(weights_);
   return ResidualEnergies(explained, rows,
                           Matrix::Identity(rows.rows(), rows.rows()), pool);
 }

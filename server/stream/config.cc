@@ -318,6 +318,8 @@ LearnerOptions ToLearnerOptions(const v1::StreamConfig& config) {
     options.preprocess = Preprocess::kCenter;
   if (config.preprocess() == v1::PREPROCESS_STANDARDIZE)
     options.preprocess = Preprocess::kStandardize;
+  if (!config.two_pass_only())
+    options.sketch.rows_between_models = config.refresh_rows();
   if (config.has_ridge_lambda()) options.ridge_lambda = config.ridge_lambda();
   if (config.has_half_life_rows())
     options.half_life_rows = config.half_life_rows();

@@ -6,18 +6,17 @@ shards with a single stream.
 
 import argparse
 import tempfile
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
-from scipy.sparse.linalg import LinearOperator, aslinearoperator, svds
-from sklearn.datasets import load_svmlight_file
+from scipy.sparse.linalg import aslinearoperator
 from sklearn.preprocessing import StandardScaler
 
-from support.data import power_law, public_data, read_exact
-from support.oracle import Array, best_f1
+from bench.tables import Table, exact_of, exact_scores, generated_dense, public_tables
+from support.oracle import Array
 from support.programs import ROOT, Scores, Server, scan
 
 SKETCHES = ["fd", "column-projection", "row-projection", "row-sample", "column-sample"]
@@ -25,57 +24,27 @@ MULTIPLES = [2, 5, 10, 20]
 SCORES = ["leverage", "distance"]
 
 
-@dataclass
-class DataSet:
-    name: str
-    path: Path
-    rank: int
-    exact: tuple[Array, Array]
-
-    def f1(self, scores: Scores) -> list[float]:
-        return [best_f1(scores[score], exact) for score, exact in zip(SCORES, self.exact)]
+def f1_of(data: Table, scores: Scores) -> list[float]:
+    return data.f1((scores["leverage"], scores["distance"]))
 
 
-def exact_of(rows: LinearOperator, energies: Array, rank: int) -> tuple[Array, Array]:
-    left, singular, _ = svds(rows, rank, random_state=0)
-    return (left**2).sum(axis=1), energies - ((left * singular) ** 2).sum(axis=1)
-
-
-def dense_exact(rows: Array, rank: int) -> tuple[Array, Array]:
-    return exact_of(aslinearoperator(rows), (rows * rows).sum(axis=1), rank)
-
-
-def data_sets(folder: Path) -> list[DataSet]:
-    found = []
-    for title, name, rank in ("Dorothea", "dorothea", 20), ("20 Newsgroups", "newsgroups", 50):
-        if public := public_data(name):
-            found.append(DataSet(title, public / f"{name}.svm", rank,
-                                 read_exact(public / f"exact-rank{rank}.csv")))
-        else:
-            print(f"{title} is skipped: SKETCHD_DATA is not set")
-    rows = power_law()
-    np.save(folder / "dense.npy", rows)
-    return found + [DataSet("Generated dense", folder / "dense.npy", 20,
-                            dense_exact(rows.astype(float), 20))]
-
-
-def curves(data: DataSet, seeds: int) -> dict[str, Array]:
+def curves(data: Table, seeds: int) -> dict[str, Array]:
     """For each sketch, the mean F1: sizes x scores."""
     print(f"\n{data.name}, rank {data.rank}: F1 of leverage / distance")
     print(f"{'size':18}" + "".join(f"{times * data.rank:>15}" for times in MULTIPLES))
     found = {}
     for sketch in SKETCHES:
         found[sketch] = np.array([
-            np.mean([data.f1(scan(data.path, "--sketch", sketch, "--rank", data.rank,
-                                  "--sketch-size", times * data.rank, "--seed", seed,
-                                  "--preprocess", "none"))
+            np.mean([f1_of(data, scan(data.path, "--sketch", sketch, "--rank", data.rank,
+                                      "--sketch-size", times * data.rank, "--seed", seed,
+                                      "--preprocess", "none"))
                      for seed in range(1 if sketch == "fd" else seeds)], axis=0)
             for times in MULTIPLES])
         print(f"{sketch:18}" + "".join(f"  {a:.3f} / {b:.3f}" for a, b in found[sketch]))
     return found
 
 
-def draw(results: list[tuple[DataSet, dict[str, Array]]], path: Path) -> None:
+def draw(results: list[tuple[Table, dict[str, Array]]], path: Path) -> None:
     matplotlib.use("Agg")
     figure = Figure(figsize=(3.6 * len(results) + 0.5, 6), layout="constrained")
     grid = figure.subplots(2, len(results), sharex=True, sharey=True, squeeze=False)
@@ -93,25 +62,24 @@ def draw(results: list[tuple[DataSet, dict[str, Array]]], path: Path) -> None:
     figure.savefig(path, dpi=100)
 
 
-def standardized(data: DataSet) -> DataSet:
+def standardized(data: Table) -> Table:
     """The same set, with the exact scores of its standardized rows."""
     if data.path.suffix == ".npy":
-        rows = np.load(data.path).astype(float)
+        rows = data.rows.astype(float)
         rows = (rows - rows.mean(axis=0)) / rows.std(axis=0)
-        return DataSet(data.name, data.path, data.rank, dense_exact(rows, data.rank))
-    sparse = load_svmlight_file(str(data.path), zero_based=False)[0]
-    sparse = StandardScaler(with_mean=False).fit_transform(sparse)
+        return replace(data, exact=exact_scores(rows, data.rank))
+    sparse = StandardScaler(with_mean=False).fit_transform(data.rows.astype(float))
     mean = np.asarray(sparse.mean(axis=0))
     ones = np.ones((sparse.shape[0], 1))
     centered = aslinearoperator(sparse) - aslinearoperator(ones) @ aslinearoperator(mean)
     energies = np.ravel(sparse.power(2).sum(axis=1) - 2 * sparse @ mean.T) + (mean**2).sum()
-    return DataSet(data.name, data.path, data.rank, exact_of(centered, energies, data.rank))
+    return replace(data, exact=exact_of(centered, energies, data.rank))
 
 
-def write_shards(data: DataSet, folder: Path) -> list[Path]:
+def write_shards(data: Table, folder: Path) -> list[Path]:
     paths = [folder / f"shard-{i}{data.path.suffix}" for i in range(8)]
     if data.path.suffix == ".npy":
-        for path, rows in zip(paths, np.array_split(np.load(data.path), 8)):
+        for path, rows in zip(paths, np.array_split(data.rows, 8)):
             np.save(path, rows)
     else:
         lines = data.path.read_text().splitlines(keepends=True)
@@ -120,7 +88,7 @@ def write_shards(data: DataSet, folder: Path) -> list[Path]:
     return paths
 
 
-def compare_merge(data: DataSet, preprocess: str, folder: Path) -> None:
+def compare_merge(data: Table, preprocess: str, folder: Path) -> None:
     flags = ["--sketch", "fd", "--rank", data.rank, "--preprocess", preprocess, "--two-pass-only"]
     with Server() as server:
         server.train("single", data.path, *flags)
@@ -130,7 +98,8 @@ def compare_merge(data: DataSet, preprocess: str, folder: Path) -> None:
             server.train(shard.stem, shard, *flags, "--width", width)
         server.ctl("merge", "merged", *(shard.stem for shard in shards))
         server.ctl("freeze", "merged")
-        pairs = [data.f1(server.scores("score", name, data.path)) for name in ("single", "merged")]
+        pairs = [f1_of(data, server.scores("score", name, data.path))
+                 for name in ("single", "merged")]
     print(f"{data.name + ', ' + preprocess:30}" + "".join(f"  {a:.3f} / {b:.3f}" for a, b in pairs))
 
 
@@ -140,7 +109,7 @@ def main() -> None:
     parser.add_argument("--plot", type=Path, default=ROOT / "build" / "accuracy.png")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
-        sets = data_sets(Path(name))
+        sets = [*public_tables(), generated_dense(Path(name))]
         draw([(data, curves(data, arguments.seeds)) for data in sets], arguments.plot)
         print(f"\nThe curves are in {arguments.plot}")
         print(f"\n{'fd of size 4 x rank':30}{'one stream':>15}{'eight merged':>15}")

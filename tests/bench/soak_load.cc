@@ -12,6 +12,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "sketchd/client.h"
+#include "tests/bench/support.h"
 
 namespace sketchd {
 namespace {
@@ -20,12 +21,6 @@ using Clock = std::chrono::steady_clock;
 
 constexpr int kWidth = 100;
 constexpr int kWarmUpRows = 1'600;  // Fills the recent scores.
-
-void Must(const absl::Status& status) {
-  if (status.ok()) return;
-  std::fprintf(stderr, "%s\n", status.ToString().c_str());
-  std::_Exit(1);
-}
 
 std::string NameOf(int stream) { return absl::StrCat("host-", stream); }
 

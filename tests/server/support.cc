@@ -153,6 +153,15 @@ double Discrepancy(const ScoreColumns& actual, const ScoreColumns& expected) {
                    Discrepancy(actual.ridge, expected.ridge)});
 }
 
+Vector Eigenvalues(Matrix matrix) {
+  const auto size = static_cast<lapack_int>(matrix.rows());
+  Vector values(size);
+  EXPECT_EQ(LAPACKE_dsyev(LAPACK_COL_MAJOR, 'N', 'L', size, matrix.data(), size,
+                          values.data()),
+            0);
+  return values;
+}
+
 double OperatorNorm(const Matrix& matrix) {
   Matrix copy = matrix;
   return ThinSvd(copy)[0];

@@ -55,6 +55,8 @@ double Discrepancy(const Vector& actual, const Vector& expected);
 double Discrepancy(const ScoreColumns& actual, const ScoreColumns& expected);
 
 double OperatorNorm(const Matrix& matrix);
+// Of a symmetric matrix.
+Vector Eigenvalues(Matrix matrix);
 
 // Principal components by LAPACK's SVD of the rows themselves, which the server
 // never takes.

@@ -80,6 +80,15 @@ def running(*words: object, log: Any = None, **options: Any) -> Iterator["subpro
             process.kill()
 
 
+def status_of(process: int, field: str) -> int:
+    lines = Path(f"/proc/{process}/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith(field + ":"))
+
+
+def megabytes_of(process: int, field: str) -> float:
+    return status_of(process, field) * 1024 / 1e6
+
+
 class Server:
     """A sketchd on a loopback port and a data folder of its own, for use in a `with` statement."""
 
@@ -147,19 +156,15 @@ class Server:
         self.ctl("push", name, path)
         self.ctl("freeze", name)
 
-    def _status(self, field: str) -> int:
-        lines = Path(f"/proc/{self.process.pid}/status").read_text().splitlines()
-        return next(int(line.split()[1]) for line in lines if line.startswith(field + ":"))
-
     def peak_megabytes(self) -> float:
-        return self._status("VmHWM") * 1024 / 1e6
+        return megabytes_of(self.process.pid, "VmHWM")
 
     def megabytes(self) -> float:
-        return self._status("VmRSS") * 1024 / 1e6
+        return megabytes_of(self.process.pid, "VmRSS")
 
     def cpu_seconds(self) -> float:
         fields = Path(f"/proc/{self.process.pid}/stat").read_text().split()
         return (int(fields[13]) + int(fields[14])) / os.sysconf("SC_CLK_TCK")
 
     def threads(self) -> int:
-        return self._status("Threads")
+        return status_of(self.process.pid, "Threads")

@@ -24,39 +24,91 @@ Matrix HardRows(uint64_t seed) {
   return rows;
 }
 
+// Checks the error against the certificate, and that against the bound. Returns
+// the share of the certificate that the error takes.
+double CheckGuarantee(const Matrix& rows, int size, double alpha,
+                      v1::Preprocess preprocess,
+                      const std::string& more = "two_pass_only: true") {
+  TestStream stream(absl::StrCat(
+      "sketch: SKETCH_KIND_FREQUENT_DIRECTIONS precision: PRECISION_FLOAT64 "
+      "rank: 2 sketch_size: ",
+      size, " alpha: ", alpha, " preprocess: ", preprocess, " ", more));
+  stream.Push(rows);
+  const auto model = stream.Freeze();
+
+  const ExactPca exact(rows, preprocess);
+  const Matrix prepared = exact.Preprocessed(rows);
+  const Vector error =
+      Eigenvalues(prepared.transpose() * prepared - ScatterOf(*model));
+  const double certificate = model->info().covariance_error_bound();
+  EXPECT_LE(error.maxCoeff(), certificate * (1 + 1e-9));
+  EXPECT_GE(error.minCoeff(), -1e-9 * error.maxCoeff());
+  for (int j = 0; j < alpha * size; ++j) {
+    EXPECT_LE(certificate,
+              exact.spectrum().tail(exact.spectrum().size() - j).sum() /
+                  (alpha * size - j));
+  }
+  return error.maxCoeff() / certificate;
+}
+
 TEST(FrequentDirections, ErrorIsWithinTheCertificateAndThatWithinTheBound) {
   double tightest = 0;
   for (uint64_t seed = 0; seed < 24; ++seed) {
     SCOPED_TRACE(seed);
-    const Matrix rows = HardRows(seed);
-    const int size = 10 + 5 * static_cast<int>(seed % 5);
-    const double alpha = seed % 2 == 0 ? 0.2 : 1.0;
-    const v1::Preprocess preprocess =
-        seed % 4 < 2 ? v1::PREPROCESS_NONE : v1::PREPROCESS_CENTER;
-    TestStream stream(Fd(absl::StrCat("rank: 2 sketch_size: ", size, " alpha: ",
-                                      alpha, " preprocess: ", preprocess)));
-    stream.Push(rows);
-    const auto model = stream.Freeze();
-
-    const ExactPca exact(rows, preprocess);
-    const Matrix prepared = exact.Preprocessed(rows);
-    const Matrix error = prepared.transpose() * prepared - ScatterOf(*model);
-    const double certificate = model->info().covariance_error_bound();
-    const double measured = OperatorNorm(error);
-    EXPECT_LE(measured, certificate * (1 + 1e-9));
-    // With a negative eigenvalue, this would exceed `measured`.
-    EXPECT_LE(
-        OperatorNorm(measured * Matrix::Identity(rows.cols(), rows.cols()) -
-                     error),
-        measured * (1 + 1e-9));
-    for (int j = 0; j < alpha * size; ++j) {
-      EXPECT_LE(certificate, exact.spectrum().tail(rows.cols() - j).sum() /
-                                 (alpha * size - j));
-    }
-    tightest = std::max(tightest, measured / certificate);
+    tightest = std::max(
+        tightest,
+        CheckGuarantee(
+            HardRows(seed), 10 + 5 * static_cast<int>(seed % 5),
+            seed % 2 == 0 ? 0.2 : 1.0,
+            seed % 4 < 2 ? v1::PREPROCESS_NONE : v1::PREPROCESS_CENTER));
   }
-  EXPECT_GT(tightest,
-            0.8);  // So a certificate that was too low would be caught.
+  // So a certificate that was too low would be caught.
+  EXPECT_GT(tightest, 0.8);
+}
+
+// Wide enough for large blocks, which are taken by iteration.
+constexpr Index kWide = 1040;
+
+TEST(FrequentDirections, LargeBlocksKeepTheGuarantee) {
+  Matrix rows = LowRank(1100, kWide, {3, 2, 1}, 0.1, 1);
+  CheckGuarantee(rows, 10, 0.2, v1::PREPROCESS_CENTER);
+  // Iteration must give way when a block brings one strong direction.
+  rows.middleRows(600, 100) += LowRank(100, kWide, {20}, 0, 2);
+  CheckGuarantee(rows, 10, 1, v1::PREPROCESS_NONE, "refresh_rows: 40");
+  rows = MostlyZeros(1300, kWide, 0.01, 3);
+  rows.middleRows(700, 5) = 0.1 * Gaussian(5, kWide, 4);
+  CheckGuarantee(rows, 20, 0.2, v1::PREPROCESS_CENTER);
+}
+
+// Each block has too little of it to outweigh a direction that is kept.
+TEST(FrequentDirections, LargeBlocksLetInADirectionThatComesLateAndSlowly) {
+  Matrix rows = LowRank(12'000, kWide, {}, 0.05, 1);
+  rows.topRows(1000) +=
+      LowRank(1000, kWide, std::vector<double>(12, 0.5), 0, 2);
+  const Vector late = Gaussian(kWide, 1, 3).normalized();
+  rows.bottomRows(11'000) += 0.3 * Gaussian(11'000, 1, 4) * late.transpose();
+  TestStream stream(Fd("rank: 1 sketch_size: 10 preprocess: PREPROCESS_NONE"));
+  stream.Push(rows, Encoding::kFloats);
+  const auto model = stream.Freeze();
+  EXPECT_GT(std::abs(BasisOf(*model).row(0).dot(late)), 0.98);
+  EXPECT_GT(model->info().spectrum(0), 0.7 * (rows * late).squaredNorm());
+}
+
+TEST(FrequentDirections, LargeBlocksSurviveAnExportAndIgnoreFreezes) {
+  for (const Matrix& rows : {LowRank(700, kWide, {3, 2, 1}, 0.1, 1),
+                             MostlyZeros(700, kWide, 0.005, 2)}) {
+    const std::string config =
+        Fd("rank: 2 sketch_size: 12 half_life_rows: 500 preprocess: "
+           "PREPROCESS_NONE");
+    TestStream whole(config);
+    whole.Push(rows);
+    TestStream first(config);
+    first.Push(rows.topRows(400));
+    first.Freeze();
+    TestStream resumed = first.Reimported();
+    resumed.Push(rows.bottomRows(300));
+    EXPECT_EQ(resumed.TwoPass(rows).ridge, whole.TwoPass(rows).ridge);
+  }
 }
 
 TEST(FrequentDirections, CertificateHoldsWhileScalesChangeAndAcrossMerges) {

@@ -39,6 +39,29 @@ TEST(RandomProjectors, HaveTheMomentsOfTheirFamilies) {
   }
 }
 
+TEST(RandomProjectors, SparseFamilyIsOneMatrixAndRarelyJoinsTwoColumns) {
+  for (const Index size : {1, 5, 32, 70}) {
+    const Matrix units = std::sqrt(size) * Matrix::Identity(100, 100);
+    Block dense(Precision::kFloat64, 0, 100);
+    dense.dense = DenseRows::Borrow(Entries(units), 100);
+    Matrix meetings = Matrix::Zero(100, 100);
+    for (uint64_t seed = 0; seed < 300; ++seed) {
+      const Matrix matrix =
+          RandomMatrix(ProjectionFamily::kSparse, 100, size, seed);
+      ASSERT_EQ(matrix,
+                MakeRandomProjector({.width = 100,
+                                     .size = size,
+                                     .seed = seed,
+                                     .family = ProjectionFamily::kSparse})
+                    ->Project(dense, ThreadPool::Inline()));
+      meetings += (matrix.transpose() * matrix).cwiseAbs() / 300;
+    }
+    meetings.diagonal().setZero();
+    // Each entry is the size times a rate, whose mean is 1 / size at most.
+    EXPECT_LT(meetings.maxCoeff(), 1 + 5 * std::sqrt(size / 300.0));
+  }
+}
+
 TEST(Reservoirs, DrawInProportionToWeightEvenAcrossAMerge) {
   constexpr Index kSlots = 20'000;
   std::vector<int> held(kSlots);
