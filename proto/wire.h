@@ -15,6 +15,7 @@ inline constexpr char kStreamHeader[] = "sketchd-stream";
 // shard, from 0. Past the last shard it answers OUT_OF_RANGE.
 inline constexpr char kShardedTrailer[] = "sketchd-sharded";
 inline constexpr char kShardHeader[] = "sketchd-shard";
+// A refusal that will pass. On both sides it is also the status's payload.
 inline constexpr char kOverloadedTrailer[] = "sketchd-overloaded";
 
 // How an error about a stream begins, and how one about a batch ends.

@@ -69,9 +69,9 @@ add_library(sketchd_access STATIC
   access/address.cc access/gate.cc access/memory_file.cc access/secrets.cc)
 target_link_libraries(sketchd_access PUBLIC sketchd_base PRIVATE OpenSSL::Crypto spdlog::spdlog)
 
-add_library(sketchd_rpc STATIC rpc/call.cc rpc/handlers.cc rpc/server.cc)
+add_library(sketchd_rpc STATIC rpc/call.cc rpc/handlers.cc rpc/health.cc rpc/server.cc)
 target_link_libraries(sketchd_rpc PUBLIC sketchd_access sketchd_stream sketchd_telemetry
-                                  PRIVATE ${GRPC_REFLECTION})
+                                  PRIVATE sketchd_health ${GRPC_REFLECTION})
 
 add_library(sketchd_remote_write STATIC
   http/remote_write.cc http/series_namer.cc http/write_decoder.cc)

@@ -275,14 +275,14 @@ void AddConnectionFlags(CLI::App& app, Arguments& arguments) {
                  std::string("By default ") + kDefaultAddress)
       ->type_name("HOST:PORT");
   AddAmount(
-      app, "--timeout",
+      app, "--timeout", Zero::kRefused,
       [&](double seconds) {
         arguments.timeout_seconds = std::min(seconds, kLongestSeconds);
       },
       "How long to wait for any one answer; by default 600")
       ->type_name("SECONDS");
   AddAmount(
-      app, "--retry-for",
+      app, "--retry-for", Zero::kAllowed,
       [&](double seconds) {
         arguments.retry_seconds = std::min(seconds, kLongestSeconds);
       },

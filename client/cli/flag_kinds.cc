@@ -8,9 +8,9 @@ namespace sketchd::cli {
 
 CLI::Option* AddCount(CLI::App& app, const std::string& flag, uint64_t least,
                       uint64_t most, const std::function<void(uint64_t)>& set,
-                      const std::string& help) {
+                      const std::string& help, bool may_be_auto) {
   const auto parse = [=](const std::string& text) {
-    if (text == "auto" && flag == "--rank") return;
+    if (may_be_auto && text == "auto") return;
     uint64_t count = 0;
     if (!absl::SimpleAtoi(text, &count) || count < least || count > most) {
       throw CLI::ValidationError(flag, "expected a whole number from " +
@@ -23,16 +23,16 @@ CLI::Option* AddCount(CLI::App& app, const std::string& flag, uint64_t least,
       ->type_name("N");
 }
 
-CLI::Option* AddAmount(CLI::App& app, const std::string& flag,
+CLI::Option* AddAmount(CLI::App& app, const std::string& flag, Zero zero,
                        const std::function<void(double)>& set,
                        const std::string& help) {
   const auto parse = [=](const std::string& text) {
     double amount = 0;
-    if (text == "0" && (flag == "--min-deviation" || flag == "--retry-for"))
-      return set(0);
-    if (!absl::SimpleAtod(text, &amount) || !(amount > 0) ||
-        std::isinf(amount)) {
-      throw CLI::ValidationError(flag, "expected a number above 0");
+    if (!absl::SimpleAtod(text, &amount) || !std::isfinite(amount) ||
+        amount < 0 || (amount == 0 && zero == Zero::kRefused)) {
+      throw CLI::ValidationError(flag, zero == Zero::kRefused
+                                           ? "expected a number above 0"
+                                           : "expected a number, 0 or above");
     }
     set(amount);
   };

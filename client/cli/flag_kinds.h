@@ -33,13 +33,15 @@ CLI::Option* AddChoice(CLI::App& app, const std::string& flag,
 }
 
 // A flag that takes a whole number. CLI11's own would read 010 as 8, and let -1
-// wrap around.
+// wrap around. If it may be "auto", that sets nothing.
 CLI::Option* AddCount(CLI::App& app, const std::string& flag, uint64_t least,
                       uint64_t most, const std::function<void(uint64_t)>& set,
-                      const std::string& help);
+                      const std::string& help, bool may_be_auto = false);
 
-// A flag that takes a finite number above zero.
-CLI::Option* AddAmount(CLI::App& app, const std::string& flag,
+enum class Zero { kRefused, kAllowed };
+
+// A flag that takes a finite number that is not negative.
+CLI::Option* AddAmount(CLI::App& app, const std::string& flag, Zero zero,
                        const std::function<void(double)>& set,
                        const std::string& help);
 

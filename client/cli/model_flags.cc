@@ -27,8 +27,9 @@ CLI::Option* AddSetting(CLI::App& app, v1::StreamConfig& config,
         app, flag, choices,
         [=](int value) { fields->SetEnumValue(target, field, value); }, help);
   } else if (field->cpp_type() == FieldDescriptor::CPPTYPE_DOUBLE) {
+    // Where zero cannot be told from no setting, it is the default.
     option = AddAmount(
-        app, flag,
+        app, flag, field->has_presence() ? Zero::kRefused : Zero::kAllowed,
         [=](double value) { fields->SetDouble(target, field, value); }, help);
   } else if (field->cpp_type() == FieldDescriptor::CPPTYPE_UINT64) {
     option = AddCount(
@@ -37,7 +38,8 @@ CLI::Option* AddSetting(CLI::App& app, v1::StreamConfig& config,
   } else {
     option = AddCount(
         app, flag, 1, UINT32_MAX,
-        [=](uint64_t value) { fields->SetUInt32(target, field, value); }, help);
+        [=](uint64_t value) { fields->SetUInt32(target, field, value); }, help,
+        /*may_be_auto=*/true);
   }
   return option->group("Model");
 }

@@ -117,13 +117,14 @@ absl::Status TableFeed::SendBatches(const std::string& label, RowWriter& writer,
   uint64_t sent = 0;
   for (uint64_t rows = 0;; rows += batch.rows) {
     RETURN_IF_ERROR(CheckInterrupt());
-    RETURN_IF_ERROR(InFile(reader.Next(batch)));
+    const bool skips =
+        counters_->empty() &&
+        static_cast<double>(sent) > share * static_cast<double>(rows);
+    RETURN_IF_ERROR(InFile(skips ? reader.Skip(batch) : reader.Next(batch)));
     if (batch.rows == 0)
       return rows > 0 ? absl::OkStatus()
                       : InFile(absl::InvalidArgumentError("it has no rows"));
-    if (counters_->empty() &&
-        static_cast<double>(sent) > share * static_cast<double>(rows))
-      continue;
+    if (skips) continue;
     sent += batch.rows;
     if (rows == 0) NoteTimes(batch, !counters_->empty(), options_);
     for (size_t i = 0; output_ != nullptr && i < batch.times.size(); ++i) {

@@ -76,6 +76,12 @@ absl::StatusOr<size_t> ByteReader::ReadFully(std::span<char> out) {
   return done;
 }
 
+void ByteReader::Skip(uint64_t count) {
+  const uint64_t held = std::min<uint64_t>(count, head_.size());
+  head_.erase(0, held);
+  offset_ += count - held;
+}
+
 absl::StatusOr<size_t> ByteReader::ReadFile(std::span<char> out) {
   ASSIGN_OR_RETURN(const size_t count, file_.Read(offset_, out));
   offset_ += count;

@@ -30,8 +30,11 @@ class ByteReader {
   // Reads until `out` is full or the file ends.
   absl::StatusOr<size_t> ReadFully(std::span<char> out);
 
+  // Whether it is a file on a disk and not compressed. Only then can it Skip.
+  bool plain() const { return file_.size() && inflater_ == nullptr; }
+  void Skip(uint64_t count);
+
   bool Idle() const;
-  bool compressed() const { return inflater_ != nullptr; }
 
   // How much of the file has been read, from 0 to 1; 0 if that is not known.
   double progress() const;

@@ -144,12 +144,7 @@ class NpyReader final : public TableReader {
   }
 
   absl::Status Next(TableBatch& batch) override {
-    const size_t row_bytes = header_.width * header_.item_bytes;
-    // Column-major rows take a read per column, so they come in larger batches.
-    const size_t wanted = std::clamp<size_t>(
-        (header_.column_major ? 16 << 20 : 1 << 20) / row_bytes,
-        std::clamp<size_t>((16 << 20) / row_bytes, 1, 8), 4096);
-    batch.rows = std::min<uint64_t>(wanted, header_.rows - done_);
+    batch.rows = NextRows();
     const size_t count = batch.rows * header_.width;
     const bool floats = header_.widen == Widen<float>;
     batch.floats.resize(floats ? count : 0);
@@ -172,7 +167,25 @@ class NpyReader final : public TableReader {
     return absl::OkStatus();
   }
 
+  absl::Status Skip(TableBatch& batch) override {
+    if (!bytes_->plain()) return Next(batch);
+    batch.rows = NextRows();
+    bytes_->Skip(batch.rows * row_bytes());
+    done_ += batch.rows;
+    return absl::OkStatus();
+  }
+
  private:
+  size_t row_bytes() const { return header_.width * header_.item_bytes; }
+
+  size_t NextRows() const {
+    // Column-major rows take a read per column, so they come in larger batches.
+    const size_t wanted = std::clamp<size_t>(
+        (header_.column_major ? 16 << 20 : 1 << 20) / row_bytes(),
+        std::clamp<size_t>((16 << 20) / row_bytes(), 1, 8), 4096);
+    return std::min<uint64_t>(wanted, header_.rows - done_);
+  }
+
   absl::Status ReadRows(std::span<char> items) {
     ASSIGN_OR_RETURN(const size_t count, bytes_->ReadFully(items));
     return count == items.size() ? absl::OkStatus() : CutShort();
@@ -210,7 +223,7 @@ class NpyReader final : public TableReader {
 absl::StatusOr<std::unique_ptr<TableReader>> OpenNpy(
     const InputFile& file, std::unique_ptr<ByteReader> bytes) {
   ASSIGN_OR_RETURN(const NpyHeader header, ReadNpyHeader(*bytes));
-  const bool plain = file.size() && !bytes->compressed();
+  const bool plain = bytes->plain();
   if (header.column_major && !plain) {
     return absl::InvalidArgumentError(
         "it is stored column by column, which cannot be read from a pipe or "

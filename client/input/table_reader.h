@@ -63,6 +63,9 @@ class TableReader {
   // names the line, and leaves the file's name to the caller.
   virtual absl::Status Next(TableBatch& batch) = 0;
 
+  // The same, but only `batch.rows` has a meaning, which may be quicker.
+  virtual absl::Status Skip(TableBatch& batch) { return Next(batch); }
+
   // From 0 to 1; 0 if it is not known.
   virtual double progress() const = 0;
 };

@@ -50,7 +50,7 @@ class FleetView {
     const ratio = latest && latest.score / latest.threshold;
     const line = make('a.line',
         make('b', stream.name),
-        make('span', badge(stream, now)),
+        make('span', badge(stream)),
         make('span.ratio', latest ? `${ratio < 100 ? ratio.toFixed(2) : figure(ratio)}×` : ''),
         FleetView.trend(stream.trend),
         FleetView.why(stream, now),

@@ -49,18 +49,16 @@ function ageText(unixNanos, now) {
 }
 
 /** A class for styling, and words. */
-function stateOf(stream, now) {
-  const SILENT_SECONDS = 600;
+function stateOf(stream) {
   if (stream.problem) return ['broken', 'Not loaded'];
   if (stream.config.two_pass_only) return ['idle', 'Two-pass only'];
-  const updated = stream.updated_unix_seconds;
-  if (updated > 0 && now - updated > SILENT_SECONDS) return ['idle', 'Silent'];
+  if (stream.silent) return ['idle', 'Silent'];
   if (stream.latest_incident && stream.latest_incident.open) return ['incident', 'Incident'];
   return stream.threshold === null ? ['idle', 'Warming up'] : ['normal', 'Normal'];
 }
 
-function badge(stream, now) {
-  const [style, words] = stateOf(stream, now);
+function badge(stream) {
+  const [style, words] = stateOf(stream);
   return make(`span.badge.${style}`, words);
 }
 

@@ -29,7 +29,7 @@ class StreamView {
   }
 
   show(stream) {
-    replaceIfChanged(this.top, [make('h1', stream.name, ' ', badge(stream, stream.now)), ...StreamView.status(stream)]);
+    replaceIfChanged(this.top, [make('h1', stream.name, ' ', badge(stream)), ...StreamView.status(stream)]);
     if (stream.problem) return;
     this.drawScores(stream.recent_scores);
     const cards = stream.recent_incidents.reverse().map((incident) => this.card(incident, stream));

@@ -7,11 +7,10 @@
 #include "absl/strings/str_cat.h"
 #include "proto/status_macros.h"
 #include "proto/text.h"
+#include "proto/wire.h"
 
 namespace sketchd::server {
 namespace {
-
-constexpr char kOverloadMark[] = "sketchd/overloaded";
 
 absl::Status DoesNotFit(const char* what, uint64_t bytes, uint64_t most,
                         const char* why, const char* way_out) {
@@ -26,12 +25,12 @@ absl::Status DoesNotFit(const char* what, uint64_t bytes, uint64_t most,
 absl::Status Overloaded(absl::string_view message) {
   absl::Status status = absl::ResourceExhaustedError(
       absl::StrCat("the server is overloaded: ", message, "; try again soon"));
-  status.SetPayload(kOverloadMark, absl::Cord());
+  status.SetPayload(kOverloadedTrailer, absl::Cord());
   return status;
 }
 
 bool IsOverloaded(const absl::Status& status) {
-  return status.GetPayload(kOverloadMark).has_value();
+  return status.GetPayload(kOverloadedTrailer).has_value();
 }
 
 MemoryBudget& MemoryBudget::Unlimited() {

@@ -66,6 +66,7 @@ class BlockBuilder {
   Index VaryingColumns(const Metric& metric) const;
 
   Index bytes() const;
+  Index spare_bytes() const { return block_.dense.spare_bytes(); }
   void Save(const StateWriter& writer) const;
   absl::Status Load(const StateReader& reader);
 

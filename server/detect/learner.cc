@@ -41,6 +41,8 @@ Index Learner::bytes() const {
          (parts_->sketch ? parts_->sketch->bytes() : 0);
 }
 
+Index Learner::spare_bytes() const { return parts_->builder.spare_bytes(); }
+
 void Learner::Survey(const RowBatch& batch) {
   if (!parts_->survey) parts_->survey.emplace(options_);
   parts_->survey->Add(batch);

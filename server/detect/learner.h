@@ -28,6 +28,8 @@ class Learner {
   uint64_t rows() const { return rows_; }
   uint64_t surveyed_rows() const { return surveyed_rows_; }
   Index bytes() const;
+  // The part of that which is room for rows to come.
+  Index spare_bytes() const;
 
   // The zeroth pass: only before the first row is learnt, and only if the
   // options sample columns or fix scales.

@@ -21,6 +21,11 @@ HttpResponse Json(const std::string& members) {
           "application/json"};
 }
 
+std::string MembersOf(const v1::Stream& stream) {
+  return absl::StrCat(JsonMembers(stream), R"(, "silent": )",
+                      IsSilent(stream) ? "true" : "false");
+}
+
 void AppendListed(std::string* out, const std::shared_ptr<Stream>& stream) {
   v1::Stream listed = stream->Describe();
   listed.clear_latest_model();
@@ -30,7 +35,7 @@ void AppendListed(std::string* out, const std::shared_ptr<Stream>& stream) {
     const float ratio = score.score() / score.threshold();
     absl::StrAppend(ratios, ratio >= 0 ? std::min(ratio, 1e9F) : 0);
   };
-  absl::StrAppend(out, "{", JsonMembers(listed), R"(, "trend": [)",
+  absl::StrAppend(out, "{", MembersOf(listed), R"(, "trend": [)",
                   absl::StrJoin(stream->view()->scores.Last(kScoresInList), ",",
                                 append_ratio),
                   "]}");
@@ -75,7 +80,7 @@ HttpResponse StreamData(const Stream& stream) {
   v1::GetStreamRequest details;
   details.set_include_incidents(true);
   details.set_include_recent_scores(true);
-  return Json(JsonMembers(stream.Describe(details)));
+  return Json(MembersOf(stream.Describe(details)));
 }
 
 }  // namespace sketchd::server

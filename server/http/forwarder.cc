@@ -2,8 +2,6 @@
 
 #include <utility>
 
-#include "proto/wire.h"
-
 namespace sketchd::server {
 namespace {
 
@@ -25,17 +23,16 @@ Forwarder::Forwarder(const std::string& proxy, ClientOptions options)
 Receipt Forwarder::Write(const v1::WriteSamplesRequest& request,
                          const std::string& token, v1::SampleCounts& counts) {
   Receipt receipt = Receipt::Pending();
-  callers_.Submit([&request, &counts, receipt,
-                   client = client_.WithToken(token)] {
-    const absl::StatusOr<v1::SampleCounts> answer =
-        client.WriteSamples(request);
-    if (answer.ok()) counts = *answer;
-    // Shards may learn of a new token a moment apart.
-    const bool passes = answer.status().GetPayload(kOverloadedTrailer) ||
-                        absl::IsUnauthenticated(answer.status());
-    receipt.Settle(passes ? absl::UnavailableError(answer.status().message())
-                          : answer.status());
-  });
+  callers_.Submit(
+      [&request, &counts, receipt, client = client_.WithToken(token)] {
+        const absl::StatusOr<v1::SampleCounts> answer =
+            client.WriteSamples(request);
+        if (answer.ok()) counts = *answer;
+        // Shards may learn of a new token a moment apart.
+        receipt.Settle(absl::IsUnauthenticated(answer.status())
+                           ? absl::UnavailableError(answer.status().message())
+                           : answer.status());
+      });
   return receipt;
 }
 

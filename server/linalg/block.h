@@ -1,6 +1,7 @@
 #ifndef SKETCHD_SERVER_LINALG_BLOCK_H_
 #define SKETCHD_SERVER_LINALG_BLOCK_H_
 
+#include <algorithm>
 #include <cstdint>
 #include <span>
 #include <variant>
@@ -34,6 +35,9 @@ class DenseRows {
   Index width() const { return width_; }
   bool full() const { return rows_ == capacity_; }
   Index bytes() const;
+  Index spare_bytes() const {
+    return bytes() / std::max<Index>(capacity_, 1) * (capacity_ - rows_);
+  }
 
   // Adds a row and returns its values, for the caller to fill. Here and below,
   // T must match the precision.

@@ -104,15 +104,25 @@ SKETCHD_CLONED void AddColumnsLoop(const T* matrix, Index rows,
   }
 }
 
+// Taking the rows in turn keeps a load from waiting on the store before it.
 template <typename T>
-SKETCHD_CLONED void AddRunsLoop(const T* x, Index size, const float* signs,
-                                Index run, const uint32_t* starts,
-                                double* sum) {
-  for (Index first = 0; first < size; first += run) {
-    double* out = sum + *starts++;
-    const Index count = std::min(run, size - first);
+SKETCHD_CLONED void AddRunsLoop(const T* x, Index rows, const Runs& runs,
+                                double* sums) {
+  const Index width = std::ssize(runs.signs);
+  const uint32_t* start = runs.starts.data();
+  for (Index first = 0; first < width; first += runs.length, ++start) {
+    const Index count = std::min(runs.length, width - first);
+    const float* signs = &runs.signs[first];
+    for (Index row = 0; row < rows; ++row) {
+      const T* in = x + row * width + first;
+      double* out = sums + row * runs.slots + *start;
+      if (count == Runs::kLongest) {
 #pragma omp simd
-    for (Index i = 0; i < count; ++i) out[i] += signs[first + i] * x[first + i];
+        for (Index i = 0; i < Runs::kLongest; ++i) out[i] += signs[i] * in[i];
+      } else {
+        for (Index i = 0; i < count; ++i) out[i] += signs[i] * in[i];
+      }
+    }
   }
 }
 
@@ -183,9 +193,8 @@ void AddColumns(const T* matrix, Index rows, std::span<const uint32_t> picks,
 }
 
 template <typename T>
-void AddRuns(std::span<const T> x, const float* signs, Index run,
-             const uint32_t* starts, double* sum) {
-  AddRunsLoop(x.data(), std::ssize(x), signs, run, starts, sum);
+void AddRuns(const T* x, Index rows, const Runs& runs, double* sums) {
+  AddRunsLoop(x, rows, runs, sums);
 }
 
 template <typename T>
@@ -208,14 +217,13 @@ double Dot(std::span<const T> x, const double* y) {
   template void AddColumns(const T*, Index, std::span<const uint32_t>,       \
                            const double*, U*);                               \
   template void AddScaled(std::span<const T>, U, U*)
-#define SKETCHD_INSTANTIATE(T)                                   \
-  template Index CountUnusual(std::span<const T>, double);       \
-  template bool HasMoreNonZeros(std::span<const T>, Index);      \
-  template void AddRuns(std::span<const T>, const float*, Index, \
-                        const uint32_t*, double*);               \
-  template double Energy(std::span<const T>);                    \
-  template double Dot(std::span<const T>, const double*);        \
-  SKETCHD_INSTANTIATE_PAIR(T, float);                            \
+#define SKETCHD_INSTANTIATE(T)                                  \
+  template Index CountUnusual(std::span<const T>, double);      \
+  template bool HasMoreNonZeros(std::span<const T>, Index);     \
+  template void AddRuns(const T*, Index, const Runs&, double*); \
+  template double Energy(std::span<const T>);                   \
+  template double Dot(std::span<const T>, const double*);       \
+  SKETCHD_INSTANTIATE_PAIR(T, float);                           \
   SKETCHD_INSTANTIATE_PAIR(T, double)
 // NOLINTEND(bugprone-macro-parentheses)
 

@@ -7,6 +7,7 @@
 
 #include <cstdint>
 #include <span>
+#include <vector>
 
 #include "server/linalg/types.h"
 
@@ -47,11 +48,19 @@ template <typename T, typename U>
 void AddColumns(const T* matrix, Index rows, std::span<const uint32_t> picks,
                 const double* factors, U* sum);
 
-// Cuts x times `signs` into runs of `run` values, and adds the i-th of them to
-// `sum` from starts[i] on.
+// Sends each run of a row's values, with signs, to adjacent slots.
+struct Runs {
+  static constexpr Index kLongest = 32;
+
+  Index length = 0;
+  Index slots = 0;
+  std::vector<uint32_t> starts;  // Each run's first slot.
+  std::vector<float> signs;      // One per column.
+};
+
+// Adds each row of `x` to its own slots in `sums`. It is fastest on a few rows.
 template <typename T>
-void AddRuns(std::span<const T> x, const float* signs, Index run,
-             const uint32_t* starts, double* sum);
+void AddRuns(const T* x, Index rows, const Runs& runs, double* sums);
 
 // |x|^2, in float64. It is NaN if a value is.
 template <typename T>

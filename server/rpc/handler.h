@@ -56,7 +56,7 @@ class Handler {
   virtual const google::protobuf::Message& response() const = 0;
 
   // Makes room in the request for a message of this size.
-  virtual void Expect(size_t bytes) = 0;
+  virtual void Expect(size_t /*bytes*/) {}
 
   // Frees the two messages, so that an idle call holds no batch.
   virtual void Reset() = 0;

@@ -214,12 +214,13 @@ class ScoreRows final
     }
     // Handing a little work to another thread takes longer than doing it.
     constexpr Index kLittleWork = 250'000;
+    constexpr Index kWorkPerRow = 4'000;
     const v1::Rows& rows = request_.rows();
     const Index values =
         std::max<Index>(rows.floats_size() + rows.doubles_size(), rows.width());
-    const bool little =
-        !rows.has_sparse() &&
-        values * (model_->model().directions() + 1) < kLittleWork;
+    const Index work = values * (model_->model().directions() + 1) +
+                       values / std::max<Index>(rows.width(), 1) * kWorkPerRow;
+    const bool little = !rows.has_sparse() && work < kLittleWork;
     ThreadPool& pool = little ? ThreadPool::Inline() : backend_.readers;
     return Then(kAfterEach, &pool, [this, &pool] {
       return model_->Score(request_.rows(), decoder_,

@@ -2,13 +2,13 @@
 
 #include <chrono>
 #include <condition_variable>
+#include <list>
 #include <map>
 #include <thread>
 #include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "grpcpp/ext/proto_server_reflection_plugin.h"
-#include "grpcpp/health_check_service_interface.h"
 #include "grpcpp/resource_quota.h"
 #include "grpcpp/security/server_credentials.h"
 #include "grpcpp/server.h"
@@ -18,31 +18,36 @@
 #include "proto/text.h"
 #include "server/base/ticker.h"
 #include "server/rpc/call.h"
+#include "server/rpc/health.h"
 #include "server/stream/limits.h"
-#include "sketchd/v1/service.grpc.pb.h"
+#include "sketchd/v1/service.pb.h"
 
 namespace sketchd::server {
 namespace {
 
 using google::protobuf::MethodDescriptor;
+using google::protobuf::ServiceDescriptor;
 
 // How long open calls have to end by themselves at shutdown.
 constexpr std::chrono::milliseconds kGrace(500);
 
-const google::protobuf::ServiceDescriptor& ServiceDescriptor() {
-  return *v1::Stream::descriptor()->file()->pool()->FindServiceByName(
-      v1::SketchService::service_full_name());
+const ServiceDescriptor& ApiDescriptor() {
+  return *v1::ScoreRequest::descriptor()->file()->service(0);
 }
 
 // Takes every method's messages as bytes, so that one Call class serves them
 // all and a message that does not parse gets an error of its own. It takes them
 // as streams, or gRPC would hold a call unseen until its request had come.
-class RawService final : public v1::SketchService::Service {
+class RawService final : public grpc::Service {
  public:
-  RawService() {
-    for (int i = 0; i < ServiceDescriptor().method_count(); ++i) {
-      MarkMethodStreamed(i, nullptr);
-      MarkMethodRaw(i);
+  explicit RawService(const ServiceDescriptor& service) {
+    for (int i = 0; i < service.method_count(); ++i) {
+      paths_.push_back(absl::StrCat("/", service.full_name(), "/",
+                                    service.method(i)->name()));
+      AddMethod(new grpc::internal::RpcServiceMethod(
+          paths_.back().c_str(), grpc::internal::RpcMethod::BIDI_STREAMING,
+          nullptr));
+      MarkMethodAsync(i);
     }
   }
 
@@ -54,6 +59,9 @@ class RawService final : public v1::SketchService::Service {
                                 tag);
     };
   }
+
+ private:
+  std::list<std::string> paths_;
 };
 
 // gRPC follows the files by itself.
@@ -90,7 +98,7 @@ void Harden(const RpcOptions& options, uint64_t memory_budget,
   const auto idle_ms =
       static_cast<int>(std::chrono::milliseconds(options.idle_limit).count());
   builder.AddChannelArgument(GRPC_ARG_MAX_CONNECTION_IDLE_MS, idle_ms);
-  // For health checks and reflection, which gRPC answers by itself.
+  // For health checks and reflection, which --max-calls does not count.
   builder.AddChannelArgument(
       GRPC_ARG_MAX_CONCURRENT_STREAMS,
       static_cast<int>(std::min<uint64_t>(options.max_calls + 100, INT32_MAX)));
@@ -109,7 +117,7 @@ class GrpcServer final : public RpcServer {
 
   absl::Status Listen();
   const Address& address() const override { return address_; }
-  void StopServing() override { server_->GetHealthCheckService()->Shutdown(); }
+  void StopServing() override { health_.StopServing(); }
 
  private:
   void AwaitCall(const MethodDescriptor& method);
@@ -119,7 +127,11 @@ class GrpcServer final : public RpcServer {
   const RpcOptions options_;
   const Backend backend_;
   const Secrets& secrets_;
-  RawService service_;
+  RawService api_service_{ApiDescriptor()};
+  RawService health_service_{Health::Descriptor()};
+  Health health_{ApiDescriptor().full_name()};
+  // A probe must get its answer when the server is full, too.
+  MemoryBudget health_memory_{16 << 20};
   std::unique_ptr<grpc::ServerCompletionQueue> queue_;
   std::unique_ptr<grpc::Server> server_;
   std::vector<std::thread> pollers_;
@@ -134,7 +146,6 @@ class GrpcServer final : public RpcServer {
 };
 
 absl::Status GrpcServer::Listen() {
-  grpc::EnableDefaultHealthCheckService(true);
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();
   grpc::ServerBuilder builder;
   int port = 0;
@@ -147,7 +158,8 @@ absl::Status GrpcServer::Listen() {
   // Two servers sharing a port would each hold half of every stream.
   builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
   builder.SetMaxReceiveMessageSize(kMaxRequestBytes);
-  builder.RegisterService(&service_);
+  builder.RegisterService(&api_service_);
+  builder.RegisterService(&health_service_);
   queue_ = builder.AddCompletionQueue();
   server_ = builder.BuildAndStart();
   if (server_ == nullptr) {
@@ -157,11 +169,11 @@ absl::Status GrpcServer::Listen() {
                      "machine's; choose another with --listen"));
   }
   address_.port = port;
-  server_->GetHealthCheckService()->SetServingStatus(
-      v1::SketchService::service_full_name(), true);
-
-  for (int i = 0; i < ServiceDescriptor().method_count(); ++i)
-    AwaitCall(*ServiceDescriptor().method(i));
+  for (const ServiceDescriptor* service :
+       {&ApiDescriptor(), &Health::Descriptor()}) {
+    for (int i = 0; i < service->method_count(); ++i)
+      AwaitCall(*service->method(i));
+  }
   for (int i = 0; i < options_.network_threads; ++i) {
     pollers_.emplace_back([this] {
       void* tag = nullptr;
@@ -203,9 +215,12 @@ void GrpcServer::AwaitCall(const MethodDescriptor& method) {
     const MutexLock lock(mutex_);
     ++calls_;
   }
+  const bool probe = method.service() == &Health::Descriptor();
   const std::shared_ptr<Call> call(
-      new Call(method.name(), MakeHandler(method.name(), backend_),
-               secrets_.gate(), backend_.memory, backend_.stats),
+      probe ? new Call("Health" + method.name(), health_.MakeHandler(method),
+                       secrets_.gate(), health_memory_, backend_.stats)
+            : new Call(method.name(), MakeHandler(method.name(), backend_),
+                       secrets_.gate(), backend_.memory, backend_.stats),
       [this](Call* ended) {
         {
           const MutexLock lock(mutex_);
@@ -216,10 +231,12 @@ void GrpcServer::AwaitCall(const MethodDescriptor& method) {
         const MutexLock lock(mutex_);
         if (--calls_ == 0) no_calls_.notify_all();
       });
-  call->Start(service_.AcceptorFor(method, queue_.get()),
-              !method.client_streaming(), [this, &method, &accepted = *call] {
+  call->Start((probe ? health_service_ : api_service_)
+                  .AcceptorFor(method, queue_.get()),
+              !method.client_streaming(),
+              [this, &method, probe, &accepted = *call] {
                 AwaitCall(method);
-                return Admit(accepted);
+                return probe ? absl::OkStatus() : Admit(accepted);
               });
 }
 

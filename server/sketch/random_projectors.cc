@@ -123,8 +123,8 @@ class SparseProjector final : public Projector {
  public:
   explicit SparseProjector(const SketchSpec& spec)
       : spec_(spec),
-        run_bits_(std::min<int>(
-            5, std::bit_width(static_cast<uint64_t>(spec.size)) - 1)),
+        run_bits_(std::countr_zero(
+            std::bit_floor<uint64_t>(std::min(spec.size, Runs::kLongest)))),
         hash_(Random::For(spec.seed, 0)) {}
 
   Index bytes() const override { return sizeof *this; }
@@ -156,24 +156,24 @@ class SparseProjector final : public Projector {
 
   template <typename T>
   Matrix ProjectDense(const DenseRows& rows, ThreadPool& pool) const {
-    std::vector<uint32_t> slots((spec_.width + run() - 1) / run());
-    std::vector<float> signs(slots.size() * run());
-    for (Index at = 0; at < std::ssize(slots); ++at) {
-      const uint64_t bits = hash_(at);
-      slots[at] = FirstSlot(bits);
-      for (Index i = 0; i < run(); ++i)
-        signs[at * run() + i] = static_cast<float>(SignOf(bits >> i));
+    // The slots past the end wrap around afterwards.
+    Runs runs{run(), spec_.size + run(), {}, std::vector<float>(spec_.width)};
+    for (Index first = 0; first < spec_.width; first += run()) {
+      const uint64_t bits = hash_(first >> run_bits_);
+      runs.starts.push_back(FirstSlot(bits));
+      for (Index i = 0; i < std::min(run(), spec_.width - first); ++i)
+        runs.signs[first + i] = static_cast<float>(SignOf(bits >> i));
     }
     Matrix projected(spec_.size, rows.rows());
-    ForEachRun(rows.rows(), 8 * rows.rows() * spec_.width, pool,
+    ForEachRun(rows.rows(), 4 * rows.rows() * spec_.width, pool,
                [&](Range part) {
-                 Vector sum(spec_.size + run());
-                 for (Index i = part.first; i < part.first + part.size; ++i) {
-                   sum.setZero();
-                   AddRuns(rows.Row<T>(i), signs.data(), run(), slots.data(),
-                           sum.data());
-                   projected.col(i) = sum.head(spec_.size);
-                   projected.col(i).head(run()) += sum.tail(run());
+                 for (const Range few : CutEvenly(part.size, 4)) {
+                   Matrix sums = Matrix::Zero(runs.slots, few.size);
+                   AddRuns(rows.Row<T>(part.first + few.first).data(), few.size,
+                           runs, sums.data());
+                   sums.topRows(run()) += sums.bottomRows(run());
+                   projected.middleCols(part.first + few.first, few.size) =
+                       sums.topRows(spec_.size);
                  }
                });
     return projected;

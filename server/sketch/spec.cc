@@ -9,9 +9,17 @@ namespace {
 constexpr Index kBytesPerSparseValue = 12;
 
 // As many rows as keep a product efficient, within a few megabytes.
-Index RowsInCache(const SketchSpec& spec) {
+Index RowsInCache(const SketchSpec& spec, Index bytes = 4 << 20) {
   const Index row_bytes = spec.width * BytesPerValue(spec.precision);
-  return std::clamp<Index>((Index{4} << 20) / row_bytes, 1, 256);
+  return std::clamp<Index>(bytes / row_bytes, 1, 256);
+}
+
+// The sparse family reads each value once, so its block should still be in the
+// core's own cache.
+Index RowProjectionRows(const SketchSpec& spec) {
+  const Index rows = RowsInCache(spec);
+  if (spec.family != ProjectionFamily::kSparse) return rows;
+  return std::min(rows, std::max<Index>(RowsInCache(spec, 700 << 10), 32));
 }
 
 // Whether Frequent Directions may take large blocks. In narrow rows they gain
@@ -64,8 +72,9 @@ BlockLimits BlockLimitsFor(const SketchSpec& spec) {
     case SketchKind::kColumnProjection:
       return {std::max(RowsInCache(spec), spec.size / 4), kSparseRows,
               kSparseValues};
-    case SketchKind::kRowSample:
     case SketchKind::kRowProjection:
+      return {RowProjectionRows(spec), kSparseRows, kSparseValues};
+    case SketchKind::kRowSample:
     case SketchKind::kColumnSample:
       break;
   }

@@ -15,6 +15,12 @@ namespace {
 // The share of an energy that rounding may account for.
 constexpr double kRoundingShare = 1e-5;
 
+// How much of a new direction may be lost, as a share of a typical kept one.
+constexpr double kNovelShare = 0.25;
+
+// How far a start from the kept rows is turned towards a random one.
+constexpr double kStir = 0.5;
+
 // Whether float32 can hold the squared weights and the rows' products.
 bool IsOrdinary(const Metric& metric) {
   return metric.energy > 1e-6 && metric.energy < 1e30 &&
@@ -58,13 +64,18 @@ bool Orthonormalize(Directions& rows, double length, ThreadPool& pool) {
   return false;
 }
 
-// The same on every call, so that the sketch stays deterministic.
-void FillWithSigns(Directions& rows) {
+// Adds to each row a vector of random signs from column `first` on, whose
+// length `lengths` gives. The signs are the same on every call, so that the
+// sketch stays deterministic.
+void AddSigns(const Vector& lengths, Index first, Directions& rows) {
   Random random(0);
   WithScalar(rows.precision(), [&]<typename T>(T) {
-    const auto size = static_cast<T>(1 / std::sqrt(rows.width()));
-    for (T& entry : Entries(rows.As<T>()))
-      entry = size * static_cast<T>(random.Sign());
+    for (Index i = 0; i < rows.count(); ++i) {
+      const auto size =
+          static_cast<T>(lengths[i] / std::sqrt(rows.width() - first));
+      for (T& entry : rows.As<T>().row(i).tail(rows.width() - first))
+        entry += size * static_cast<T>(random.Sign());
+    }
   });
 }
 
@@ -81,26 +92,32 @@ struct Residual {
   double energy = 0;  // Of the rows, inside and outside.
   double total = 0;
   double worst = 0;  // At least that along any one direction.
+  double novel = 0;  // Along directions that stand out from the rest.
 
   void Add(const Residual& other) {
     energy += other.energy;
     total += other.total;
     worst += other.worst;
+    novel += other.novel;
   }
 };
 
-// `coordinates` has a column per row, along orthonormal directions.
-Residual ResidualOf(Matrix gram, const Matrix& coordinates) {
+// `coordinates` has a column per row, along orthonormal directions. Beside an
+// energy of `typical`, or that of the mean row, twice as much stands out.
+Residual ResidualOf(Matrix gram, const Matrix& coordinates, double typical) {
   const double energy = gram.trace();
   gram.selfadjointView<Eigen::Lower>().rankUpdate(coordinates.transpose(), -1);
-  return {energy, gram.trace(), BoundLargestEigenvalue(gram)};
+  const double worst = BoundLargestEigenvalue(gram);
+  return {energy, gram.trace(), worst,
+          std::max(worst - 2 * std::min(typical, gram.diagonal().mean()), 0.0)};
 }
 
 // The block's whole Gram matrix would cost too much. The top eigenvalues of its
 // diagonal blocks add up to a bound on its own.
 Residual BlockResidual(const Block& block,
                        absl::FunctionRef<Matrix(Range)> coordinates,
-                       const Metric& metric, Index spread, ThreadPool& pool) {
+                       const Metric& metric, Index spread, double typical,
+                       ThreadPool& pool) {
   const std::vector<Range> groups = block.Cut(
       std::max<Index>(4 * spread, 32), std::max<Index>(10 * spread, 128));
   const Directions none(block.precision(), 0, block.width());
@@ -109,7 +126,7 @@ Residual BlockResidual(const Block& block,
     residuals[i] =
         ResidualOf(Gram(none, block.Slice(groups[i]), metric,
                         {.precision = block.precision()}, ThreadPool::Inline()),
-                   coordinates(groups[i]));
+                   coordinates(groups[i]), typical);
   });
   Residual sum;
   for (const Residual& residual : residuals) sum.Add(residual);
@@ -130,7 +147,7 @@ class Iteration {
     for (const double weight : metric.weights)
       squared_weights_.push_back(weight * weight);
     if (from_kept_) return;
-    FillWithSigns(mix_);
+    AddSigns(Vector::Ones(size), 0, mix_);
     stack_.Combine(mix_, pool_, rows_);
   }
 
@@ -142,6 +159,13 @@ class Iteration {
 
   bool Pass() {
     Probe();
+    // The kept rows may have nothing in common with what the block brings.
+    if (from_kept_) {
+      const Matrix among_rows =
+          GramOf(mix_, {.energy = metric_.energy * metric_.energy}, pool_);
+      AddSigns(kStir * among_rows.diagonal().cwiseSqrt(), stack_.kept().count(),
+               mix_);
+    }
     return Advance();
   }
 
@@ -180,23 +204,26 @@ std::optional<Truncation> Iteration::LastPass(Index spread) && {
   if (from_kept_) among_probes = ColumnsOf(mix_, kept_rows);
   const Whitening probes(among_probes);
   if (probes.sine < 0.1) return std::nullopt;
+  const double typical = among_probes(rows_.count() / 2, rows_.count() / 2);
   Residual residual = BlockResidual(
       stack_.block(),
       [&](Range group) -> Matrix {
         return probes.mix *
                ColumnsOf(mix_, {kept.count() + group.first, group.size});
       },
-      metric_, spread, pool_);
+      metric_, spread, typical, pool_);
   if (!(residual.total >
         std::max(100 * kRoundingShare * residual.energy,
                  static_cast<double>(spread) * residual.worst)))
     return std::nullopt;
   const bool kept_are_probes = from_kept_;
   if (kept_are_probes) {
+    // One pass finds little that the kept rows do not point to already.
+    if (residual.novel > kNovelShare * typical) return std::nullopt;
     residual.energy += among_probes.trace();
   } else if (kept.count() > 0) {
     residual.Add(ResidualOf(GramOf(kept, metric_, pool_),
-                            probes.mix * ColumnsOf(mix_, kept_rows)));
+                            probes.mix * ColumnsOf(mix_, kept_rows), typical));
   }
 
   if (!Advance()) return std::nullopt;

@@ -20,8 +20,9 @@ struct Truncation {
 // that is linear in the block's rows. The whole loss is at least `spread` times
 // the worst.
 //
-// Returns nothing if it cannot prove that, or if rounding would spoil the
-// result, as it does when the stack has too low a rank.
+// Returns nothing if it cannot prove that, if it would miss a strong direction
+// that is new in the block, or if rounding would spoil the result, as it does
+// when the stack has too low a rank.
 std::optional<Truncation> TruncateByIteration(Stack stack, const Metric& metric,
                                               Index size, Index spread,
                                               ThreadPool& pool);

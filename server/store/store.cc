@@ -10,6 +10,11 @@
 #include "spdlog/spdlog.h"
 
 namespace sketchd::server {
+namespace {
+
+absl::Status ChangeNothing(Tables& /*tables*/) { return absl::OkStatus(); }
+
+}  // namespace
 
 absl::StatusOr<std::unique_ptr<Store>> Store::Open(
     const std::filesystem::path& folder) {
@@ -19,7 +24,7 @@ absl::StatusOr<std::unique_ptr<Store>> Store::Open(
 
 Store::Store(std::unique_ptr<DataFolder> folder) : folder_(std::move(folder)) {
   // A killed server's last commit may be readable and yet not synced.
-  Commit([](Tables& /*tables*/) { return absl::OkStatus(); }).IgnoreError();
+  Commit(ChangeNothing).IgnoreError();
   writer_ = std::thread([this] { Work(); });
 }
 
@@ -78,7 +83,7 @@ void Store::Work() {
     if (health().ok() || Clock::now() < next_probe) continue;
     // This also overwrites whatever a failed commit left in SQLite's log.
     Read([](Tables& tables) { return tables.FoldLog(); }).IgnoreError();
-    Commit([](Tables& /*tables*/) { return absl::OkStatus(); }).IgnoreError();
+    Commit(ChangeNothing).IgnoreError();
     next_probe = Clock::now() + kBetweenProbes;
   }
 }
@@ -89,7 +94,7 @@ void Store::CommitGroup(std::vector<Waiting>& group) {
     Waiting& one = group[i];
     one.chain->waiting_bytes = 0;
     if (one.standing.dispensable && superseded.contains(one.chain.get()))
-      one.change = [](Tables& /*tables*/) { return absl::OkStatus(); };
+      one.change = ChangeNothing;
     if (one.standing.supersedes) superseded.insert(one.chain.get());
   }
   const auto due = [](const Waiting& one) {

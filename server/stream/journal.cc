@@ -66,12 +66,13 @@ bool SameNames(const ColumnNames* a, const ColumnNames* b) {
 absl::StatusOr<Reservation> Journal::Prepare(const StreamState& state) const {
   RETURN_IF_ERROR(shelf_.store.health());
   Reservation memory(shelf_.memory);
-  RETURN_IF_ERROR(memory.Ensure(state.SavedBytes()));
+  RETURN_IF_ERROR(memory.Ensure(state.SavedBytes() + state.SpareBytes()));
   return memory;
 }
 
 Receipt Journal::Begin(const std::string& name, const StreamState& state,
                        Reservation memory) {
+  in_use_ = true;
   return shelf_.store.Submit(
       chain_,
       [id = id_, name,
@@ -252,7 +253,7 @@ absl::Status Journal::Replay(StreamState& state, ThreadPool& pool) {
 }
 
 absl::StatusOr<std::unique_ptr<StreamState>> Journal::Load(ThreadPool& pool) {
-  shelf_.store.Drain();
+  if (std::exchange(in_use_, true)) shelf_.store.Drain();
   Reservation memory(shelf_.memory, MemoryBudget::Use::kStoredStream);
   ASSIGN_OR_RETURN(SavedStream saved, ReadExport(kCheckpointPart, memory));
   newest_stored_model_ = 0;

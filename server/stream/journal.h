@@ -95,6 +95,7 @@ class Journal {
   JournalShelf& shelf_;
   const int64_t id_;
   std::shared_ptr<Store::Chain> chain_ = std::make_shared<Store::Chain>();
+  bool in_use_ = false;  // Whether changes may be on their way to the store.
   uint64_t newest_stored_model_ = 0;
   int64_t log_entries_ = 0;
   uint64_t log_bytes_ = 0;

@@ -91,7 +91,7 @@ absl::Status Registry::Recover() {
 absl::StatusOr<Registry::Added> Registry::Create(const std::string& name,
                                                  const v1::StreamConfig& config,
                                                  bool ephemeral) {
-  return Add(name, ephemeral, /*imported=*/false,
+  return Add(name, ephemeral ? Kind::kEphemeral : Kind::kDurable,
              [&](uint64_t origin, Reservation memory) {
                return StreamState::Create(config, origin, std::move(memory));
              });
@@ -100,20 +100,18 @@ absl::StatusOr<Registry::Added> Registry::Create(const std::string& name,
 absl::StatusOr<Registry::Added> Registry::Import(const std::string& name,
                                                  SavedStream saved) {
   saved.memory.Settle(0);  // The state's own reservation takes over.
-  return Add(name, /*ephemeral=*/false, /*imported=*/true,
-             [&](uint64_t origin, Reservation memory) {
-               return StreamState::Restore(std::move(saved), origin,
-                                           std::move(memory));
-             });
+  return Add(name, Kind::kImported, [&](uint64_t origin, Reservation memory) {
+    return StreamState::Restore(std::move(saved), origin, std::move(memory));
+  });
 }
 
 absl::StatusOr<Registry::Added> Registry::Add(const std::string& name,
-                                              bool ephemeral, bool imported,
-                                              MakeState make) {
+                                              Kind kind, MakeState make) {
   RETURN_IF_ERROR(CheckFree(name));
   const int64_t id = NextId();
-  auto journal =
-      shelf_ && !ephemeral ? std::make_unique<Journal>(*shelf_, id) : nullptr;
+  auto journal = shelf_ && kind != Kind::kEphemeral
+                     ? std::make_unique<Journal>(*shelf_, id)
+                     : nullptr;
   ASSIGN_OR_RETURN(
       auto state,
       make(id, Reservation(resources_.memory,
@@ -128,7 +126,7 @@ absl::StatusOr<Registry::Added> Registry::Add(const std::string& name,
     // Names reach the store in the order in which they are taken and freed.
     const MutexLock lock(mutex_);
     RETURN_IF_ERROR(CheckFreeLocked(name));
-    if (!imported) RETURN_IF_ERROR(commons_.fences.Check(name));
+    if (kind != Kind::kImported) RETURN_IF_ERROR(commons_.fences.Check(name));
     if (journal)
       added.receipt = journal->Begin(name, *state, std::move(memory));
     added.stream = streams_[name] = std::make_shared<Stream>(
@@ -227,11 +225,14 @@ absl::StatusOr<Receipt> Registry::Fence(const v1::FenceRequest& request) {
 }
 
 std::vector<std::shared_ptr<Stream>> Registry::All(
-    const std::string& name_prefix) const {
+    const std::string& name_prefix, const std::string& from,
+    size_t most) const {
   std::vector<std::shared_ptr<Stream>> all;
   const MutexLock lock(mutex_);
-  for (auto at = streams_.lower_bound(name_prefix);
-       at != streams_.end() && at->first.starts_with(name_prefix); ++at)
+  for (auto at = streams_.lower_bound(std::max(from, name_prefix));
+       at != streams_.end() && at->first.starts_with(name_prefix) &&
+       all.size() < most;
+       ++at)
     all.push_back(at->second);
   return all;
 }
@@ -243,20 +244,11 @@ v1::ListStreamsResponse Registry::List(
                                  ? kDefaultPageSize
                                  : std::min(request.page_size(), kMaxPageSize);
   v1::ListStreamsResponse response;
-  std::vector<std::shared_ptr<Stream>> page;
-  {
-    const MutexLock lock(mutex_);
-    // A token is the name with which its page begins.
-    for (auto at = streams_.lower_bound(
-             std::max(request.page_token(), request.name_prefix()));
-         at != streams_.end() && at->first.starts_with(request.name_prefix());
-         ++at) {
-      if (page.size() == page_size) {
-        response.set_next_page_token(at->first);
-        break;
-      }
-      page.push_back(at->second);
-    }
+  // A token is the name with which its page begins.
+  auto page = All(request.name_prefix(), request.page_token(), page_size + 1);
+  if (page.size() > page_size) {
+    response.set_next_page_token(page.back()->name());
+    page.pop_back();
   }
   for (const auto& stream : page) {
     v1::Stream& listed = *response.add_streams() = stream->Describe();

@@ -55,9 +55,10 @@ class Registry {
   absl::StatusOr<Receipt> Delete(const std::shared_ptr<Stream>& stream,
                                  bool moved = false);
   absl::StatusOr<Receipt> Fence(const v1::FenceRequest& request);
-  // In name order.
-  std::vector<std::shared_ptr<Stream>> All(
-      const std::string& name_prefix = "") const;
+  // In name order, beginning at the name `from`.
+  std::vector<std::shared_ptr<Stream>> All(const std::string& name_prefix = "",
+                                           const std::string& from = "",
+                                           size_t most = SIZE_MAX) const;
   v1::ListStreamsResponse List(const v1::ListStreamsRequest& request) const;
 
   // OK if a stream of this name could be added now.
@@ -76,8 +77,10 @@ class Registry {
       absl::FunctionRef<absl::StatusOr<std::unique_ptr<StreamState>>(
           uint64_t origin, Reservation)>;
 
-  absl::StatusOr<Added> Add(const std::string& name, bool ephemeral,
-                            bool imported, MakeState make);
+  // An imported stream is durable, and may arrive behind a fence.
+  enum class Kind { kDurable, kEphemeral, kImported };
+
+  absl::StatusOr<Added> Add(const std::string& name, Kind kind, MakeState make);
   void Remove(const std::shared_ptr<Stream>& stream,
               const absl::Status& reason);
   absl::Status CheckFreeLocked(const std::string& name) const

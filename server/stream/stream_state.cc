@@ -67,7 +67,7 @@ uint64_t StreamState::BytesUnder(const v1::StreamConfig& config,
 uint64_t StreamState::SavedBytes() const {
   if (learner_ == nullptr)
     return kEmptyStreamBytes + SenderBytes() + backlog_.bytes();
-  return learner_->bytes() + online_->bytes() + kRecordsBytes +
+  return learner_->bytes() - SpareBytes() + online_->bytes() + kRecordsBytes +
          schema_.bytes() + SenderBytes() + backlog_.bytes();
 }
 

@@ -87,6 +87,8 @@ class StreamState {
 
   // About the size of SaveWithoutModels.
   uint64_t SavedBytes() const;
+  // What rows can add to that without taking any more memory.
+  uint64_t SpareBytes() const { return learner_ ? learner_->spare_bytes() : 0; }
 
   const std::vector<std::shared_ptr<const PublishedModel>>& models() const {
     return models_;

@@ -255,6 +255,6 @@ def test_state_of_format_version_1_opens_whole(tmp_path):
             info = server.info(name)
             assert {key: info[key] for key in expected["info"]} == expected["info"]
             for words, scores in expected["scores"].items():
-                printed = server.ctl(*words.split(), name, kept / "rows.csv").stdout
+                printed = server.ctl(*words.split(), name, kept / expected["file"]).stdout
                 np.testing.assert_allclose(Scores(printed)["score"][-8:], scores, rtol=1e-6)
         assert ingest(stub_for(server), None, "fd", producer_id="agent", sequence=1).duplicate

@@ -29,13 +29,16 @@ def server():
         yield running
 
 
+def header(tag, size):
+    """What comes before a Protobuf field of so many bytes."""
+    return bytes([tag, *((size >> shift & 0x7F) | (0x80 if shift < 28 else 0)
+                         for shift in range(0, 35, 7))])
+
+
 def zeros(rows, width, **more):
     """Rows of float zeros, without a slow trip through a list."""
     batch = api.Rows(width=width, **more)
-    size = 4 * rows * width
-    length = bytes((size >> shift & 0x7F) | (0x80 if shift < 28 else 0)
-                   for shift in range(0, 35, 7))
-    batch.MergeFromString(b"\x12" + length + bytes(size))
+    batch.MergeFromString(header(0x12, 4 * rows * width) + bytes(4 * rows * width))
     return batch
 
 
@@ -69,6 +72,48 @@ def producer_id(stub, length):
     return lambda: ingest(stub, None, producer_id="p" * length, sequence=1)
 
 
+def waiting_samples(stub, rows):
+    """4,096 series, nearly all of which the rows are still waiting for."""
+    samples = api.Samples(series=[str(j) for j in range(4096)], counters=[False] * 4096,
+                          series_of=[0] * rows, values=[1] * rows,
+                          unix_nanos=[time.time_ns() + i for i in range(rows)])
+    return lambda: stub.WriteSamples(api.WriteSamplesRequest(name="s", samples=samples))
+
+
+def model_of_width(stub, width):
+    create(stub, sketch="SKETCH_KIND_ROW_PROJECTION", sketch_size=8, two_pass_only=True)
+    ingest(stub, api.Rows(width=width, floats=[1], sparse={"row_starts": [0, 1], "columns": [0]}))
+    stub.Freeze(api.FreezeRequest(name="s"))
+    return lambda: next(stub.GetModel(api.GetModelRequest(name="s")))
+
+
+def padded_export(stub, size):
+    """An export with records that add nothing, which takes little memory to read."""
+    create(stub, "small")
+    ingest(stub, dense(np.eye(2)), "small")
+    export = b"".join(piece.data for piece in stub.ExportStream(
+        api.ExportStreamRequest(name="small")))
+    stub.DeleteStream(api.DeleteStreamRequest(name="small"))
+    end, empty_array = b"\x18\x01", b"\x12\x05\x0a\x01x\x10\x01"
+    body, checksum = export[:-8 - len(end)], 0
+    at = 12
+    while at < len(body):
+        length, checksum = struct.unpack_from("<II", body, at)
+        at += 8 + length
+
+    def pieces(checksum):
+        yield body
+        padding = size - len(export)
+        count = padding // (8 * MIB)
+        for i in range(count + 1):
+            unknown = (padding + i) // count - 8 - len(empty_array) - 6
+            record = empty_array + header(0x7A, unknown) + bytes(unknown) if i < count else end
+            checksum = zlib.crc32(record, checksum)
+            yield struct.pack("<II", len(record), checksum) + record
+    return lambda: stub.ImportStream(api.ImportStreamRequest(name="s", data=piece)
+                                     for piece in pieces(checksum))
+
+
 # Each has the limit, the status beyond it, and what makes a call that goes so far.
 LIMITS = {
     "request": (64 * MIB, "RESOURCE_EXHAUSTED", request_of),
@@ -82,14 +127,23 @@ LIMITS = {
     "producer id": (200, "INVALID_ARGUMENT", producer_id),
     "column name": (4096, "INVALID_ARGUMENT",
                     on_new_stream(lambda size: zeros(1, 1, column_names=["c" * size]))),
+    "waiting values": (2 ** 24 // 4096, "INVALID_ARGUMENT", waiting_samples),
+    # The widest exact sketch within 4 GiB, at about 32 bytes a pair of columns.
+    "sketch bytes": (11548, "RESOURCE_EXHAUSTED", setting(
+        "width", sketch="SKETCH_KIND_EXACT", preprocess="PREPROCESS_STANDARDIZE")),
+    "model bytes": (2 ** 30 // (8 * 8), "RESOURCE_EXHAUSTED", model_of_width),
+    "export bytes": (8 * 2 ** 30, "RESOURCE_EXHAUSTED", padded_export),
 }
+# These take more than the cap, if only on paper.
+BEYOND_THE_CAP = {"width", "sketch bytes", "export bytes"}
 
 
 @pytest.mark.parametrize("name", LIMITS)
-def test_a_fixed_limit(name):
+def test_a_fixed_limit(name, request):
+    if name == "export bytes":
+        request.getfixturevalue("unsanitized")
     limit, status, prepare = LIMITS[name]
-    # The widest stream there can be takes more than the cap, if only on paper.
-    with capped(*["--memory-budget", "16GiB"] * (name == "width")) as server:
+    with capped(*["--memory-budget", "16GiB"] * (name in BEYOND_THE_CAP)) as server:
         stub = stub_for(server)
         code, message = outcome(prepare(stub, limit + 1))
         assert code == status and ("limit" in message or "max" in message or str(limit) in message)

@@ -1,5 +1,6 @@
 """The API as a client in another language meets it."""
 
+import contextlib
 import subprocess
 
 import grpc
@@ -8,7 +9,7 @@ import pytest
 
 from support.data import low_rank
 from support.oracle import exact_scores
-from support.programs import BIN, Server
+from support.programs import BIN, Server, wait_until
 from support.rpc import api, connect, create, dense, ingest, open_ingest, outcome
 
 
@@ -109,6 +110,34 @@ def test_serves_health_and_reflection(channel):
     ask = channel.stream_stream("/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo")
     services, file = ask(iter([b"\x3a\x00", b"\x22\x18sketchd.v1.SketchService"]))
     assert b"sketchd.v1.SketchService" in services and b"ScoreBatches" in file
+
+
+def test_health_is_open_to_all_on_a_full_server_and_tells_watchers_of_the_end():
+    with Server("--max-calls", 1) as server, connect(server) as channel:
+        stub = api.SketchServiceStub(channel)
+        create(stub)
+        only_call = wait_until(lambda: open_watch(stub))
+        check = channel.unary_unary("/grpc.health.v1.Health/Check")
+        watch = channel.unary_stream("/grpc.health.v1.Health/Watch")
+        serving, not_serving, unknown = b"\x08\x01", b"\x08\x02", b"\x08\x03"
+        assert check(b"") == serving
+        with pytest.raises(grpc.RpcError) as refusal:
+            check(b"\x0a\x05other")
+        assert refusal.value.code() == grpc.StatusCode.NOT_FOUND
+        assert next(watch(b"\x0a\x05other")) == unknown
+        watches = [watch(b"") for _ in range(50)]
+        assert all(next(each) == serving for each in watches)
+        watches.pop().cancel()
+        server.stop()
+        assert all(next(each) == not_serving for each in watches)
+        assert only_call.code() == grpc.StatusCode.UNAVAILABLE
+
+
+def open_watch(stub):
+    """None while the call before it still counts."""
+    call = stub.Watch(api.WatchRequest(name="s"))
+    with contextlib.suppress(grpc.RpcError):
+        return next(call) and call
 
 
 def test_idle_calls_hold_no_threads_and_do_not_delay_sigterm(stub, server):

@@ -94,6 +94,43 @@ TEST(FrequentDirections, LargeBlocksLetInADirectionThatComesLateAndSlowly) {
   EXPECT_GT(model->info().spectrum(0), 0.7 * (rows * late).squaredNorm());
 }
 
+// The least share of its true energy that one of the top directions keeps.
+double LeastShareKept(const Matrix& rows, int rank, int size) {
+  TestStream stream(
+      Fd(absl::StrCat("preprocess: PREPROCESS_NONE rank: ", rank,
+                      " sketch_size: ", size, " two_pass_only: true")));
+  stream.Push(rows, Encoding::kFloats);
+  const auto model = stream.Freeze();
+  const Vector exact = Eigenvalues(rows.transpose() * rows).reverse();
+  double least = 1;
+  for (int i = 0; i < rank; ++i)
+    least = std::min(least, model->info().spectrum(i) / exact[i]);
+  return least;
+}
+
+TEST(FrequentDirections, LargeBlocksKeepADirectionThatArrivesMidStream) {
+  const Matrix steady = LowRank(1600, kWide, {4, 3, 2.5, 2}, 0.05, 1);
+  Matrix burst = steady;
+  burst.middleRows(900, 10) += LowRank(10, kWide, {3}, 0, 2);
+  EXPECT_GT(LeastShareKept(burst, 5, 20), 0.9);
+  Matrix late = steady;
+  late.bottomRows(600) += LowRank(600, kWide, {0.6}, 0, 3);
+  EXPECT_GT(LeastShareKept(late, 5, 20), 0.8);
+  EXPECT_GT(LeastShareKept(late, 5, 64), 0.8);
+}
+
+TEST(FrequentDirections, LargeBlocksKeepSourcesThatShareNoColumn) {
+  for (const Index sources : {4, 10}) {  // With ten, the rows are sparse.
+    const Index each = kWide / sources;
+    Matrix rows = Matrix::Zero(520 * sources, kWide);
+    for (Index i = 0; i < sources; ++i) {
+      rows.block(520 * i, each * i, 520, each) =
+          LowRank(520, each, {1 + 0.05 * static_cast<double>(i)}, 0.15, i);
+    }
+    EXPECT_GT(LeastShareKept(rows, static_cast<int>(sources), 20), 0.85);
+  }
+}
+
 TEST(FrequentDirections, LargeBlocksSurviveAnExportAndIgnoreFreezes) {
   for (const Matrix& rows : {LowRank(700, kWide, {3, 2, 1}, 0.1, 1),
                              MostlyZeros(700, kWide, 0.005, 2)}) {
