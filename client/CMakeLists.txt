@@ -1,6 +1,7 @@
 add_library(sketchd_client STATIC
   src/client.cc src/connection.cc src/exchange.cc src/ingest_exchange.cc
-  src/local_model.cc src/rows.cc)
+  src/local_model.cc src/rows.cc
+  src/rows_encoder.cc)
 add_library(sketchd::client ALIAS sketchd_client)
 set_target_properties(sketchd_client PROPERTIES EXPORT_NAME client POSITION_INDEPENDENT_CODE ON)
 target_include_directories(sketchd_client
@@ -29,7 +30,7 @@ add_executable(sketchctl
   cli/arguments.cc cli/backup_commands.cc cli/client_options.cc cli/column_plan.cc
   cli/console.cc cli/csv_output.cc cli/descriptions.cc cli/findings.cc cli/flag_kinds.cc
   cli/interrupt.cc cli/main.cc cli/model_flags.cc cli/move_command.cc cli/private_server.cc
-  cli/report.cc cli/row_commands.cc cli/row_job.cc cli/slot_map.cc cli/spelling.cc
+  cli/report.cc cli/row_commands.cc cli/row_job.cc cli/slot_map.cc cli/safe_text.cc
   cli/stream_commands.cc cli/summary_output.cc cli/table_feed.cc cli/text_table.cc
   cli/transfer_commands.cc cli/whole_file.cc)
 sketchd_embed(sketchctl report_assets.h report.html report.js)

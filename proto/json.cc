@@ -1,7 +1,6 @@
 #include "proto/json.h"
 
 #include <algorithm>
-#include <cmath>
 #include <vector>
 
 #include "absl/strings/ascii.h"

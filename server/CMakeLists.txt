@@ -12,7 +12,7 @@ pkg_check_modules(PROMETHEUS REQUIRED IMPORTED_TARGET GLOBAL prometheus-cpp-core
 pkg_check_modules(BLAS REQUIRED IMPORTED_TARGET GLOBAL openblas lapacke)
 find_library(GRPC_REFLECTION grpc++_reflection REQUIRED)
 
-# One library per folder. Each may use only those above it in this file.
+# Each library may use only those above it in this file.
 
 add_library(sketchd_base STATIC
   base/machine.cc base/memory_budget.cc base/receipt.cc base/state.cc base/strand.cc
@@ -55,7 +55,8 @@ target_link_libraries(sketchd_store PUBLIC sketchd_base sketchd_proto spdlog::sp
 
 add_library(sketchd_stream STATIC
   stream/column_map.cc stream/column_names.cc stream/config.cc stream/fences.cc
-  stream/gatherer.cc stream/incident_log.cc stream/journal.cc stream/producers.cc
+  stream/gatherer.cc stream/incident_log.cc stream/journal.cc stream/merge_rules.cc
+  stream/model_info.cc stream/producers.cc
   stream/published_model.cc stream/registry.cc stream/rows_decoder.cc stream/sample_intake.cc
   stream/score_history.cc stream/stream.cc stream/stream_state.cc
   stream/stream_state_gathering.cc stream/stream_state_saving.cc stream/subscription.cc)

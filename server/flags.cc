@@ -39,10 +39,10 @@ CLI::Validator Between(int64_t least, int64_t most) {
 
 template <typename T>
 CLI::Option* AddCount(CLI::App& app, const char* flag, T& count, int most,
-                      const std::string& help) {
+                      const std::string& help, int least = 1) {
   return app
       .add_option(flag, count, absl::StrCat(help, "; by default ", count))
-      ->check(Between(1, most))
+      ->check(Between(least, most))
       ->type_name("N");
 }
 
@@ -109,7 +109,8 @@ void DefineLimits(CLI::App& app, Flags& flags) {
   AddCount(app, "--max-calls", flags.max_calls, INT32_MAX,
            "The most open calls");
   AddCount(app, "--metrics-streams", flags.metrics_streams, INT32_MAX,
-           "The most streams with series of their own in /metrics");
+           "The most streams with series of their own in /metrics",
+           /*least=*/0);
   AddCount(app, "--idle-timeout", flags.idle_seconds, 1'000'000,
            "Ends a call or connection whose client is silent")
       ->type_name("SECONDS");

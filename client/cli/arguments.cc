@@ -134,7 +134,8 @@ void AddRowCommands(CLI::App& app, Arguments& arguments) {
                 "Do not check the whole file first; a bad line then stops the "
                 "push part-way");
   AddOutputFlags(push, arguments);
-  push.get_option("--report")->needs("--scores");
+  for (const char* flag : {"--report", "--output", "--top", "--full-leverage"})
+    push.get_option(flag)->needs("--scores");
 
   AddStreamCommand(app, arguments, "freeze",
                    "Make a numbered model of a stream's rows so far");
@@ -192,7 +193,8 @@ void AddAdminCommands(CLI::App& app, Arguments& arguments) {
       "Add other sketches' rows to a stream, creating it if need be");
   merge.add_option("SOURCE", arguments.sources, "Streams to add")
       ->type_name("");
-  merge.add_option("--file", arguments.source_files, "Exports to add")
+  merge.add_option("--file", arguments.source_files, "An export to add")
+      ->allow_extra_args(false)
       ->type_name("FILE");
   merge
       .add_option("--from", arguments.source_server,
@@ -263,6 +265,8 @@ void AddClusterCommands(CLI::App& app, Arguments& arguments) {
           move, "--to-shard", 0, kSlots,
           [&](uint64_t shard) { arguments.target_shard = shard; },
           "The other's"));
+  for (const char* flag : {"--from-shard", "--to-shard"})
+    move.get_option(flag)->needs("--map");
   move.callback([&] {
     if (arguments.sources.empty() && arguments.slots.empty())
       throw CLI::RequiredError("NAME or --slots");
@@ -286,7 +290,8 @@ void AddConnectionFlags(CLI::App& app, Arguments& arguments) {
       [&](double seconds) {
         arguments.retry_seconds = std::min(seconds, kLongestSeconds);
       },
-      "How long to wait for a server that has gone away; by default 60")
+      "How long to wait for a server that has gone away; by default 60, or the "
+      "timeout if that is less")
       ->type_name("SECONDS");
   const auto add = [&](const char* flag, std::string& value,
                        const char* variable, const char* help) {
@@ -332,6 +337,11 @@ std::optional<int> ParseArguments(int argc, char** argv, Arguments& arguments) {
   AddClusterCommands(app, arguments);
   try {
     app.parse(argc, argv);
+  } catch (const CLI::CallForVersion& asked) {
+    if (app.get_subcommands().empty()) return app.exit(asked);
+    std::cerr << app.get_subcommands()[0]->get_name()
+              << " takes no --version\n";
+    return 2;
   } catch (const CLI::ParseError& error) {
     return app.exit(error) == 0 ? 0 : 2;
   }

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "client/input/table_reader.h"
+#include "sketchd/client.h"
 #include "sketchd/v1/stream.pb.h"
 
 namespace sketchd::cli {
@@ -19,13 +20,15 @@ struct Arguments {
   std::string command;
   std::optional<std::string> server;
   double timeout_seconds = 600;
-  double retry_seconds = 60;
+  std::optional<double> retry_seconds;
   std::string token_file;
   bool tls = false;
   std::string tls_authority;
   std::string tls_certificate;
   std::string tls_key;
   std::string tls_server_name;
+  // Made from those, once: a token's file may be a pipe.
+  ClientOptions connection;
 
   std::string name;
   std::string file;

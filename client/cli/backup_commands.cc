@@ -7,6 +7,7 @@
 #include "absl/strings/str_split.h"
 #include "client/cli/commands.h"
 #include "client/cli/console.h"
+#include "client/cli/stream_names.h"
 #include "client/cli/whole_file.h"
 #include "proto/small_file.h"
 #include "proto/status_macros.h"

@@ -38,8 +38,8 @@ absl::StatusOr<std::string> TokenFor(const Arguments& arguments) {
 absl::StatusOr<ClientOptions> ClientOptionsFor(const Arguments& arguments) {
   ClientOptions options{
       .timeout = Milliseconds(arguments.timeout_seconds),
-      .retry_for = Milliseconds(
-          std::min(arguments.retry_seconds, arguments.timeout_seconds))};
+      .retry_for = Milliseconds(arguments.retry_seconds.value_or(
+          std::min(60.0, arguments.timeout_seconds)))};
   options.on_retry = [seconds = std::chrono::duration<double>(options.retry_for)
                                     .count()](const absl::Status& cause) {
     Note(absl::StrCat(absl::IsUnavailable(cause) ? "the server is not available"

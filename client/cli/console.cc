@@ -9,7 +9,7 @@
 #include <utility>
 
 #include "absl/strings/str_format.h"
-#include "client/cli/spelling.h"
+#include "client/cli/safe_text.h"
 #include "proto/text.h"
 
 namespace sketchd::cli {

@@ -1,4 +1,4 @@
-// What sketchctl tells its user on standard error.
+// What sketchctl prints: results, notes and progress.
 
 #ifndef SKETCHD_CLIENT_CLI_CONSOLE_H_
 #define SKETCHD_CLIENT_CLI_CONSOLE_H_

@@ -6,8 +6,8 @@
 #include "absl/strings/str_join.h"
 #include "client/cli/console.h"
 #include "client/cli/descriptions.h"
+#include "client/cli/safe_text.h"
 #include "client/cli/score_output.h"
-#include "client/cli/spelling.h"
 
 namespace sketchd::cli {
 namespace {

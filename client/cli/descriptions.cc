@@ -7,9 +7,10 @@
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
 #include "absl/time/time.h"
-#include "client/cli/spelling.h"
+#include "client/cli/safe_text.h"
 #include "client/cli/text_table.h"
 #include "proto/json.h"
+#include "proto/silence.h"
 #include "proto/text.h"
 
 namespace sketchd::cli {
@@ -81,6 +82,7 @@ std::string StateOf(const v1::Stream& stream) {
   if (!stream.problem().empty()) return "NOT LOADED";
   if (stream.fenced()) return "fenced";
   if (stream.config().two_pass_only()) return "two-pass only";
+  if (IsSilent(stream)) return "silent";
   if (!stream.has_threshold()) return "warming up";
   return stream.latest_incident().open() ? "INCIDENT" : "normal";
 }

@@ -26,7 +26,7 @@ std::string DescribePeak(const v1::RowScore& score);
 // An incident on one line.
 std::string DescribeIncident(const v1::Incident& incident);
 
-// Such as "fd sketch of size 40, standardize".
+// Such as "fd sketch of size 40, preprocess standardize".
 std::string DescribeSketch(const v1::StreamConfig& config);
 
 // Such as "rank 5 explains 93.1% of the variance".

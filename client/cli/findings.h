@@ -28,8 +28,6 @@ class Findings {
 
   void Add(const ScoredRow& row);
 
-  uint64_t rows() const { return rows_; }
-  uint64_t judged_rows() const { return judged_rows_; }
   uint64_t incident_count() const { return tracker_.latest().number(); }
 
   // The highest peak first.

@@ -46,8 +46,9 @@ absl::Status WithAdvice(const absl::Status& status, const Arguments& arguments,
   return {status.code(), absl::StrCat(status.message(), advice)};
 }
 
-absl::Status Run(const Arguments& arguments) {
-  ASSIGN_OR_RETURN(ClientOptions options, ClientOptionsFor(arguments));
+absl::Status Run(Arguments& arguments) {
+  ASSIGN_OR_RETURN(arguments.connection, ClientOptionsFor(arguments));
+  ClientOptions& options = arguments.connection;
   if (arguments.command == "scan" && !arguments.server) {
     options.retry_for = {};  // It does not come back.
     ASSIGN_OR_RETURN(const auto server, PrivateServer::Start(options));

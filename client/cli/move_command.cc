@@ -2,13 +2,13 @@
 #include <map>
 
 #include "absl/strings/str_cat.h"
-#include "client/cli/client_options.h"
 #include "client/cli/commands.h"
 #include "client/cli/console.h"
 #include "client/cli/slot_map.h"
 #include "proto/slots.h"
 #include "proto/status_macros.h"
 #include "proto/text.h"
+#include "proto/wire.h"
 
 namespace sketchd::cli {
 namespace {
@@ -132,8 +132,7 @@ absl::StatusOr<size_t> MoveAll(const Client& source, const Client& target,
 }  // namespace
 
 absl::Status Move(const Client& client, const Arguments& arguments) {
-  ASSIGN_OR_RETURN(const ClientOptions options, ClientOptionsFor(arguments));
-  const Client target(arguments.target_server, options);
+  const Client target(arguments.target_server, arguments.connection);
   if (!arguments.map_file.empty())
     RETURN_IF_ERROR(CheckAgainstMap(client, target, arguments));
   RETURN_IF_ERROR(CheckDistinct(client, target));

@@ -6,7 +6,7 @@
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_replace.h"
 #include "client/cli/descriptions.h"
-#include "client/cli/spelling.h"
+#include "client/cli/safe_text.h"
 #include "proto/text.h"
 #include "report_assets.h"
 

@@ -8,6 +8,7 @@
 #include "client/cli/descriptions.h"
 #include "client/cli/interrupt.h"
 #include "client/cli/row_job.h"
+#include "client/cli/stream_names.h"
 #include "proto/status_macros.h"
 #include "proto/text.h"
 

@@ -3,7 +3,7 @@
 #include "client/cli/commands.h"
 #include "client/cli/console.h"
 #include "client/cli/descriptions.h"
-#include "client/cli/spelling.h"
+#include "client/cli/safe_text.h"
 #include "proto/json.h"
 #include "proto/status_macros.h"
 #include "proto/text.h"

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "absl/strings/ascii.h"
-#include "client/cli/spelling.h"
+#include "client/cli/safe_text.h"
 
 namespace sketchd::cli {
 namespace {

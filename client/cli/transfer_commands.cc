@@ -3,9 +3,9 @@
 #include <iostream>
 
 #include "absl/strings/str_cat.h"
-#include "client/cli/client_options.h"
 #include "client/cli/commands.h"
 #include "client/cli/console.h"
+#include "client/cli/stream_names.h"
 #include "client/cli/whole_file.h"
 #include "proto/status_macros.h"
 #include "proto/text.h"
@@ -17,10 +17,10 @@ namespace {
 absl::StatusOr<v1::Stream> MergeAll(const Client& client,
                                     const Arguments& arguments,
                                     const std::string& target) {
-  ASSIGN_OR_RETURN(const ClientOptions options, ClientOptionsFor(arguments));
-  const Client other = arguments.source_server
-                           ? Client(*arguments.source_server, options)
-                           : client;
+  const Client other =
+      arguments.source_server
+          ? Client(*arguments.source_server, arguments.connection)
+          : client;
   const auto refusal = [&](const std::string& source,
                            const absl::Status& status) {
     return absl::Status(status.code(),

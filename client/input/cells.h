@@ -14,6 +14,9 @@ namespace sketchd::input {
 // As a delimiter, any run of spaces and tabs.
 inline constexpr char kWhitespace = ' ';
 
+// Every delimiter that a file may have.
+inline constexpr std::string_view kDelimiters = ",;\t| ";
+
 std::string_view Trim(std::string_view text);
 
 // Replaces `cells` with the line's, trimmed and without their quotes. Returns

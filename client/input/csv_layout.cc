@@ -297,7 +297,7 @@ bool IsComment(std::string_view line) {
   line = Trim(line);
   // A spreadsheet's errors also begin so.
   return line.starts_with('#') &&
-         !IsGap(line.substr(0, line.find_first_of(",;\t ")));
+         !IsGap(line.substr(0, line.find_first_of(kDelimiters)));
 }
 
 absl::StatusOr<CsvLayout> DetectLayout(const std::vector<NumberedLine>& sample,

@@ -19,21 +19,24 @@
 namespace sketchd::input {
 namespace {
 
+bool IsPunctuation(char character) {
+  return character == '"' ||
+         kDelimiters.find(character) != std::string_view::npos;
+}
+
 // Whether a line ends inside a quoted cell. A quote within a cell opens
 // nothing.
 bool EndsInQuotes(std::string_view line) {
   bool quoted = false;
   for (size_t at = line.find('"'); at != std::string_view::npos;
        at = line.find('"', at + 1)) {
-    quoted = !quoted &&
-             (at == 0 || std::string_view(",;\t| \"").find(line[at - 1]) !=
-                             std::string_view::npos);
+    quoted = !quoted && (at == 0 || IsPunctuation(line[at - 1]));
   }
   return quoted;
 }
 
 bool IsAllEmpty(const std::string& line) {
-  return line.find_first_not_of(",;\t\" ") == std::string::npos;
+  return std::all_of(line.begin(), line.end(), IsPunctuation);
 }
 
 class CsvReader final : public TableReader {

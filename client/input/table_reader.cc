@@ -20,7 +20,7 @@ absl::Status RefuseOtherFormats(std::string_view head) {
           {"PK\x03\x04",
            "a zip archive, such as .xlsx or .npz; unpack it or save it as CSV"},
           {"\xd0\xcf\x11\xe0", "an Excel workbook; save it as CSV"},
-          {"PAR1", "Parquet; save it as CSV or .npy"},
+          {"PAR1\x15", "Parquet; save it as CSV or .npy"},
           {"\xfd"
            "7zXZ",
            "compressed with xz; pipe it through xzcat"},

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "client/src/exchange.h"
+#include "client/src/rows_encoder.h"
 #include "proto/status_macros.h"
 #include "sketchd/row_writer.h"
 
@@ -23,9 +24,9 @@ inline size_t RowsInBatch(const Rows& rows, size_t first,
   constexpr size_t kFewestRows = 8;
   constexpr size_t kMostBytes = 16 << 20;
   size_t count = 1;
-  for (size_t bytes = rows.BytesOf(first);
+  for (size_t bytes = RowsEncoder::BytesOf(rows, first);
        first + count < rows.count() && count < options.batch_rows; ++count) {
-    bytes += rows.BytesOf(first + count);
+    bytes += RowsEncoder::BytesOf(rows, first + count);
     if (bytes > (count < kFewestRows ? std::max(kMostBytes, options.batch_bytes)
                                      : options.batch_bytes))
       break;
@@ -55,7 +56,7 @@ class BatchingWriter final : public RowWriter {
     for (size_t first = 0; first < rows.count();) {
       const size_t count = RowsInBatch(rows, first, options_);
       batch.Clear();
-      rows.Encode(first, count, batch);
+      RowsEncoder::Encode(rows, first, count, batch);
       batch.set_first_row(sent_rows_);
       if (first == 0) AddNamesIfNew(rows, batch);
       RETURN_IF_ERROR(SendBatch(count));

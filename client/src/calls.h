@@ -40,8 +40,7 @@ absl::StatusOr<Response> Ask(const Connection& connection,
   if constexpr (requires { request.name(); }) stream = request.name();
   for (Backoff backoff(connection);;) {
     grpc::ClientContext context;
-    context.set_deadline(std::chrono::system_clock::now() +
-                         connection.options().timeout);
+    context.set_deadline(connection.Deadline());
     connection.AddHeaders(stream, context);
     if (shard) context.AddMetadata(kShardHeader, std::to_string(*shard));
     Response response;

@@ -10,6 +10,7 @@
 #include "client/src/batching_writer.h"
 #include "client/src/calls.h"
 #include "client/src/ingest_exchange.h"
+#include "client/src/rows_encoder.h"
 #include "proto/status_macros.h"
 #include "proto/wire.h"
 
@@ -60,14 +61,17 @@ absl::StatusOr<v1::GetModelResponse> FetchModel(
   auto request = About<v1::GetModelRequest>(name);
   request.set_model_version(version);
   request.set_info_only(info_only);
-  v1::GetModelResponse whole;
-  RETURN_IF_ERROR(Download<v1::GetModelResponse>(
-      connection, "GetModel", request,
-      [&](const auto& piece, Exchange& /*call*/) {
-        whole.MergeFrom(piece);
-        return absl::OkStatus();
-      }));
-  return whole;
+  for (Backoff backoff(*connection);;) {
+    v1::GetModelResponse whole;
+    const absl::Status status = Download<v1::GetModelResponse>(
+        connection, "GetModel", request,
+        [&](const auto& piece, Exchange& /*call*/) {
+          whole.MergeFrom(piece);
+          return absl::OkStatus();
+        });
+    if (status.ok()) return whole;
+    if (!backoff.Retry(status)) return status;
+  }
 }
 
 v1::ScoreRequest ScoreRequestFor(const std::string& name, Against against) {
@@ -216,7 +220,7 @@ absl::StatusOr<std::vector<v1::RowScore>> Client::Score(const std::string& name,
     return scores;
   }
   v1::ScoreRequest request = ScoreRequestFor(name, against);
-  rows.Encode(0, rows.count(), *request.mutable_rows());
+  RowsEncoder::Encode(rows, 0, rows.count(), *request.mutable_rows());
   request.mutable_rows()->mutable_column_names()->Add(rows.names().begin(),
                                                       rows.names().end());
   ASSIGN_OR_RETURN(const auto response,

@@ -19,6 +19,11 @@ using std::chrono::milliseconds;
 
 constexpr milliseconds kLongestPause(2000);
 
+// Longer waits would overflow a clock.
+milliseconds AtMostAYear(milliseconds wait) {
+  return std::min<milliseconds>(wait, std::chrono::years(1));
+}
+
 uint64_t RandomBits() {
   std::random_device device;
   return std::uniform_int_distribution<uint64_t>()(device);
@@ -153,13 +158,16 @@ void Connection::GiveBack(const std::string& stream, Producer producer) const {
     idle_producers_.emplace(stream, std::move(producer));
 }
 
+std::chrono::system_clock::time_point Connection::Deadline() const {
+  return std::chrono::system_clock::now() + AtMostAYear(options_.timeout);
+}
+
 bool Backoff::Retry(const absl::Status& failure) {
   constexpr milliseconds kFirstPause(20);
   const ClientOptions& options = connection_.options();
   const auto now = std::chrono::steady_clock::now();
   if (pause_ == milliseconds(0))
-    give_up_ =
-        now + std::min<milliseconds>(options.retry_for, std::chrono::years(1));
+    give_up_ = now + AtMostAYear(options.retry_for);
   if (!connection_.MayPass(failure) || now >= give_up_) return false;
   if (options.on_retry) options.on_retry(failure);
   pause_ = std::clamp(2 * pause_, kFirstPause, kLongestPause);

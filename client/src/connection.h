@@ -52,6 +52,9 @@ class Connection {
                        const grpc::ClientContext& context) const;
   absl::Status TimedOut() const;
 
+  // When an answer that is awaited from now on is overdue.
+  std::chrono::system_clock::time_point Deadline() const;
+
   // Whether a call that failed so might work if it were made again.
   bool MayPass(const absl::Status& failure) const;
 

@@ -39,10 +39,9 @@ Exchange::~Exchange() {
 // Waits for one operation to end.
 void Exchange::Advance() {
   using Clock = std::chrono::system_clock;
-  const Clock::time_point deadline =
-      patient_ || !failure_.ok()
-          ? Clock::time_point::max()
-          : Clock::now() + connection_->options().timeout;
+  const Clock::time_point deadline = patient_ || !failure_.ok()
+                                         ? Clock::time_point::max()
+                                         : connection_->Deadline();
   void* tag = nullptr;
   bool ok = false;
   if (queue_.AsyncNext(&tag, &ok, deadline) !=

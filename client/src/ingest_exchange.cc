@@ -41,13 +41,17 @@ absl::Status IngestExchange::Send(v1::IngestRequest& request) {
       unanswered_.emplace_back(Batch{request, std::chrono::system_clock::now()})
           .request;
   *kept.mutable_rows() = std::move(rows);
-  kept.set_sequence(++batches_);
-  if (request.producer_id().empty()) {
+  ++batches_;
+  if (kept.rows().width() == 0 || request.validate_only()) {
+    // It teaches nothing, so it must not shift the numbers of a later run.
+    kept.clear_producer_id();
+  } else if (!request.producer_id().empty()) {
+    kept.set_sequence(++last_sequence_);
+  } else {
     if (!temporary_) temporary_ = connection_->TakeProducer(stream_);
     kept.set_producer_id(temporary_->id);
     kept.set_temporary_producer(true);
-    if (!request.validate_only())
-      kept.set_sequence(++temporary_->last_sequence);
+    kept.set_sequence(++temporary_->last_sequence);
   }
   return Persist(absl::OkStatus);
 }

@@ -51,10 +51,11 @@ class IngestExchange {
   std::optional<Producer> temporary_;
 
   std::deque<Batch> unanswered_;
-  v1::Rows
-      columns_;     // The names and counters in force before the first of them.
+  // The names and counters in force before the first of them.
+  v1::Rows columns_;
   v1::Rows spare_;  // An answered batch's buffers, to be filled again.
   uint64_t batches_ = 0;
+  uint64_t last_sequence_ = 0;  // Of a named producer.
   uint64_t answered_ = 0;
   uint64_t first_on_call_ = 0;
   uint64_t next_to_send_ = 0;

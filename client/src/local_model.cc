@@ -9,6 +9,7 @@
 #include <string>
 
 #include "absl/strings/str_cat.h"
+#include "client/src/rows_encoder.h"
 #include "proto/status_macros.h"
 #include "proto/text.h"
 
@@ -55,7 +56,7 @@ absl::StatusOr<std::vector<double>> ReadRow(
     const Rows& rows, size_t i, const std::vector<size_t>& positions) {
   constexpr double kLargestValue = 1e100;
   v1::Rows encoded;
-  rows.Encode(i, 1, encoded);
+  RowsEncoder::Encode(rows, i, 1, encoded);
   std::vector<double> row(rows.width());
   for (int at = 0; at < encoded.floats_size() + encoded.doubles_size(); ++at) {
     const size_t column =
@@ -208,8 +209,7 @@ v1::RowScore LocalModel::ScoreRow(std::vector<double> row) const {
   score.set_distance(Finite(distance));
   score.set_ridge(
       Finite(ridge + std::max(0.0, outside) / info().ridge_lambda()));
-  if (parameters.has_full_leverage())
-    score.set_full_leverage(Finite(top + lower));
+  if (parameters.whole_spectrum()) score.set_full_leverage(Finite(top + lower));
   if (score.missing_values() == 0) Judge(model_, coordinates, score);
   score.set_model_version(info().version());
   score.set_model_rows(info().rows());

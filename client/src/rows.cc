@@ -1,7 +1,6 @@
 #include "sketchd/rows.h"
 
 #include <algorithm>
-#include <type_traits>
 
 #include "absl/strings/str_cat.h"
 #include "proto/text.h"
@@ -85,52 +84,6 @@ absl::Status Rows::Check() const {
                      Counted(count_, "row")));
   }
   return absl::OkStatus();
-}
-
-size_t Rows::BytesOf(size_t row) const {
-  const size_t value =
-      std::visit([](const auto* values) { return sizeof *values; }, values_);
-  if (row_starts_ == nullptr) return width_ * value;
-  return (row_starts_[row + 1] - row_starts_[row]) * (value + sizeof(uint32_t));
-}
-
-void Rows::Encode(size_t first, size_t count, v1::Rows& out) const {
-  out.set_width(width_);
-  if (first == 0)
-    out.mutable_counter_columns()->Add(counters_.begin(), counters_.end());
-  if (!times_.empty())
-    out.mutable_unix_nanos()->Add(&times_[first], &times_[first] + count);
-  std::visit(
-      [&]<typename T>(const T* values) {
-        google::protobuf::RepeatedField<T>* field = nullptr;
-        if constexpr (std::is_same_v<T, float>) {
-          field = out.mutable_floats();
-        } else {
-          field = out.mutable_doubles();
-        }
-        if (row_starts_ != nullptr) {
-          const uint32_t begin = row_starts_[first];
-          const uint32_t end = row_starts_[first + count];
-          field->Add(values + begin, values + end);
-          out.mutable_sparse()->mutable_columns()->Add(columns_ + begin,
-                                                       columns_ + end);
-          for (size_t i = first; i <= first + count; ++i) {
-            out.mutable_sparse()->add_row_starts(row_starts_[i] - begin);
-          }
-          return;
-        }
-        field->Reserve(static_cast<int>(count * width_));
-        for (size_t i = first; i < first + count; ++i) {
-          const T* row = values + i * row_stride_;
-          if (column_stride_ == 1) {
-            field->Add(row, row + width_);
-          } else {
-            for (size_t j = 0; j < width_; ++j)
-              field->AddAlreadyReserved(row[j * column_stride_]);
-          }
-        }
-      },
-      values_);
 }
 
 }  // namespace sketchd

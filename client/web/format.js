@@ -1,4 +1,4 @@
-/* exported make, replaceIfChanged, figure, counted, pValueText, whenText, ageText, stateOf, badge, columnName */
+/* exported make, replaceIfChanged, figure, counted, pValueText, whenText, ageText, badge, columnName */
 
 /** An element such as 'td.quiet'. Strings among its children are always text. */
 function make(selector, ...children) {
@@ -51,6 +51,7 @@ function ageText(unixNanos, now) {
 /** A class for styling, and words. */
 function stateOf(stream) {
   if (stream.problem) return ['broken', 'Not loaded'];
+  if (stream.fenced) return ['idle', 'Fenced'];
   if (stream.config.two_pass_only) return ['idle', 'Two-pass only'];
   if (stream.silent) return ['idle', 'Silent'];
   if (stream.latest_incident && stream.latest_incident.open) return ['incident', 'Incident'];

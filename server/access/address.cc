@@ -25,7 +25,8 @@ std::optional<Address> Address::Parse(const std::string& text) {
 }
 
 std::vector<sockaddr_storage> Address::Resolve() const {
-  const addrinfo hints{.ai_socktype = SOCK_STREAM};
+  // As a listener resolves it: `*` is then every interface.
+  const addrinfo hints{.ai_flags = AI_PASSIVE, .ai_socktype = SOCK_STREAM};
   addrinfo* first = nullptr;
   if (getaddrinfo(host.c_str(), std::to_string(port).c_str(), &hints, &first) !=
       0)

@@ -61,8 +61,12 @@ absl::StatusOr<uint64_t> StateReader::ReadInteger(const std::string& name,
 
 absl::Status StateReader::Damaged(const std::string& name,
                                   const char* problem) const {
-  return absl::DataLossError(absl::StrCat("the saved state is damaged: \"",
-                                          path_, name, "\" ", problem));
+  return DamagedState(absl::StrCat("\"", path_, name, "\" ", problem));
+}
+
+absl::Status DamagedState(const std::string& problem) {
+  return absl::DataLossError(
+      absl::StrCat("the saved state is damaged: ", problem));
 }
 
 template absl::StatusOr<std::vector<double>> StateReader::ReadUpTo(

@@ -4,7 +4,6 @@
 #include <cstdint>
 #include <functional>
 #include <map>
-#include <span>
 #include <string>
 #include <utility>
 #include <variant>
@@ -48,6 +47,9 @@ class StateWriter {
   State* state_;
   std::string path_;
 };
+
+// The DATA_LOSS for any part of a saved state.
+absl::Status DamagedState(const std::string& problem);
 
 // Moves arrays out of a State, which must outlive it. Nothing in the state is
 // trusted: an array that is absent, of the wrong type or length, or not finite

@@ -178,7 +178,7 @@ void Learner::Save(const StateWriter& writer) const {
 
 absl::Status Learner::Load(const StateReader& reader) {
   const SketchSpec& spec = options_.sketch;
-  const bool surveys = options_.samples_columns() || options_.fixes_scales();
+  const bool surveys = options_.takes_survey();
   ASSIGN_OR_RETURN(rows_, reader.ReadInteger("rows", INT64_MAX / 2));
   ASSIGN_OR_RETURN(surveyed_rows_, reader.ReadInteger("surveyed_rows",
                                                       surveys ? INT64_MAX : 0));

@@ -32,6 +32,7 @@ struct LearnerOptions {
     return sketch.kind == SketchKind::kRowProjection &&
            preprocess == Preprocess::kStandardize;
   }
+  bool takes_survey() const { return samples_columns() || fixes_scales(); }
   bool can_widen() const {
     return sketch.kind != SketchKind::kRowProjection && !samples_columns();
   }

@@ -6,6 +6,7 @@
 #include "absl/strings/str_join.h"
 #include "dashboard_assets.h"
 #include "proto/json.h"
+#include "proto/silence.h"
 #include "server/http/fleet.h"
 
 namespace sketchd::server {

@@ -1,19 +1,13 @@
 #include "server/http/fleet.h"
 
 #include <algorithm>
-#include <ctime>
 #include <tuple>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
+#include "proto/silence.h"
 
 namespace sketchd::server {
-
-bool IsSilent(const v1::Stream& stream) {
-  constexpr int64_t kSilentSeconds = 600;
-  return stream.updated_unix_seconds() > 0 &&
-         stream.updated_unix_seconds() < std::time(nullptr) - kSilentSeconds;
-}
 
 Fleet Fleet::Survey(const Registry& registry, const std::string& prefix,
                     const std::string& part, size_t most) {

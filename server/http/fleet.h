@@ -10,10 +10,6 @@
 
 namespace sketchd::server {
 
-// Whether it has had rows, but none for ten minutes. An incident that it was in
-// can then never close, and no longer counts.
-bool IsSilent(const v1::Stream& stream);
-
 // Some streams as they stand now, the most abnormal first: those that could not
 // be loaded, those in an incident, and then by score over threshold.
 struct Fleet {

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "prometheus/text_serializer.h"
+#include "proto/silence.h"
 #include "server/http/fleet.h"
 
 namespace sketchd::server {

@@ -1,7 +1,6 @@
 #ifndef SKETCHD_SERVER_HTTP_METRICS_PAGE_H_
 #define SKETCHD_SERVER_HTTP_METRICS_PAGE_H_
 
-#include <cstdint>
 #include <string>
 
 #include "server/http/remote_write.h"

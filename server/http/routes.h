@@ -2,7 +2,6 @@
 #define SKETCHD_SERVER_HTTP_ROUTES_H_
 
 #include <atomic>
-#include <cstdint>
 #include <string>
 #include <utility>
 #include <vector>

@@ -159,6 +159,9 @@ struct Metric {
   // The weighted sum of squares of all the rows so far, this block's included.
   double energy = 1;
 
+  // Whether float32 can hold the rows' products.
+  bool fits_float32() const { return energy > 1e-6 && energy < 1e30; }
+
   double weight(Index column) const {
     return weights.empty() ? 1.0 : weights[column];
   }

@@ -15,7 +15,7 @@ namespace {
 // neither overflow nor underflow. It is 1 for all ordinary data.
 double SafeUnit(const Metric& metric) {
   if (metric.energy == 0 || !std::isfinite(metric.energy) ||
-      (metric.energy > 1e-6 && metric.energy < 1e30)) {
+      metric.fits_float32()) {
     return 1;
   }
   return std::ldexp(1.0, -std::ilogb(metric.energy) / 2);

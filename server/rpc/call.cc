@@ -7,7 +7,6 @@
 #include "grpcpp/impl/codegen/proto_utils.h"
 #include "grpcpp/support/proto_buffer_reader.h"
 #include "proto/status_macros.h"
-#include "proto/text.h"
 #include "proto/wire.h"
 #include "server/store/parsed_size.h"
 #include "spdlog/spdlog.h"

@@ -102,23 +102,27 @@ class WriteSamples final
     : public Method<kWrite, v1::WriteSamplesRequest, v1::SampleCounts> {
   using Method::Method;
   absl::StatusOr<Job> Handle() override {
-    stored_.receipt = backend_.samples.Write(request_, "", response_);
-    return Then(Next::kSendAndFinish, &stored_,
-                [this] { return stored_.outcome; });
+    return Then(Next::kSendAndFinish, &writer_,
+                [this] { return writer_.outcome; });
   }
 
-  // The counts are not final until the receipt is.
-  struct AfterReceipt final : Executor {
+  // Runs a task once the samples are stored, as only then are the counts final.
+  struct AfterWriting final : Executor {
+    explicit AfterWriting(WriteSamples& owner) : call(owner) {}
+
     void Submit(std::function<void()> task) override {
-      receipt.Then([this, task = std::move(task)](const absl::Status& status) {
-        outcome = status;
-        task();
+      call.backend_.readers.Submit([this, task = std::move(task)] {
+        call.backend_.samples.Write(call.request_, "", call.response_)
+            .Then([this, task](const absl::Status& status) {
+              outcome = status;
+              task();
+            });
       });
     }
 
-    Receipt receipt;
+    WriteSamples& call;
     absl::Status outcome;
-  } stored_;
+  } writer_{*this};
 };
 
 class Fence final : public Method<kAdmin, v1::FenceRequest, v1::FenceResponse> {

@@ -23,7 +23,7 @@ constexpr double kStir = 0.5;
 
 // Whether float32 can hold the squared weights and the rows' products.
 bool IsOrdinary(const Metric& metric) {
-  return metric.energy > 1e-6 && metric.energy < 1e30 &&
+  return metric.fits_float32() &&
          std::all_of(metric.weights.begin(), metric.weights.end(),
                      [](double weight) {
                        return weight == 0 || (weight > 1e-14 && weight < 1e14);

@@ -2,11 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
-#include <string>
-#include <vector>
 
 #include "absl/strings/str_cat.h"
-#include "google/protobuf/text_format.h"
 #include "proto/status_macros.h"
 #include "proto/text.h"
 #include "server/detect/learner.h"
@@ -19,8 +16,6 @@ constexpr uint32_t kStandInRank = 16;
 constexpr uint32_t kWidestAutoExact = 256;
 constexpr uint32_t kWidestAutoFloat64 = 1024;
 constexpr uint32_t kDefaultKeptModels = 8;
-constexpr double kDefaultAlpha = 0.2;
-constexpr double kDefaultFalseAlarmRate = 0.001;
 constexpr double kMostBytesUnasked = 2.0 * (1 << 30);
 
 template <typename... Parts>
@@ -147,7 +142,7 @@ void ChooseSketch(v1::StreamConfig& config) {
     config.set_two_pass_only(true);
   if (config.sketch() == v1::SKETCH_KIND_FREQUENT_DIRECTIONS &&
       !config.has_alpha()) {
-    config.set_alpha(kDefaultAlpha);
+    config.set_alpha(SketchSpec().alpha);
   }
   if (Projects(config.sketch()) &&
       config.projection() == v1::PROJECTION_FAMILY_UNSPECIFIED) {
@@ -178,18 +173,6 @@ absl::Status CheckMemory(const v1::StreamConfig& config) {
           ? "use Frequent Directions"
           : "lower the sketch size, or use row projection with signs and no "
             "preprocessing"));
-}
-
-std::string FieldText(const v1::StreamConfig& config, int number) {
-  const auto* field = v1::StreamConfig::descriptor()->FindFieldByNumber(number);
-  if (field->has_presence() &&
-      !v1::StreamConfig::GetReflection()->HasField(config, field)) {
-    return "unset";
-  }
-  std::string text;
-  google::protobuf::TextFormat::PrintFieldValueToString(config, field, -1,
-                                                        &text);
-  return text;
 }
 
 SketchKind ToSketchKind(v1::SketchKind kind) {
@@ -243,7 +226,7 @@ absl::StatusOr<v1::StreamConfig> CompleteConfig(v1::StreamConfig config,
   }
   if (config.kept_models() == 0) config.set_kept_models(kDefaultKeptModels);
   if (!config.has_false_alarm_rate())
-    config.set_false_alarm_rate(kDefaultFalseAlarmRate);
+    config.set_false_alarm_rate(AlertOptions().false_alarm_rate);
   if (size_left_open) FitSizeToMemory(config);
   if (config.refresh_rows() == 0) {
     const bool exact = config.sketch() == v1::SKETCH_KIND_EXACT;
@@ -252,37 +235,6 @@ absl::StatusOr<v1::StreamConfig> CompleteConfig(v1::StreamConfig config,
   }
   RETURN_IF_ERROR(CheckMemory(config));
   return config;
-}
-
-absl::StatusOr<v1::StreamConfig> CompleteConfigLike(
-    const v1::StreamConfig& config, const v1::StreamConfig& source) {
-  const bool same_kind = config.sketch() == v1::SKETCH_KIND_UNSPECIFIED ||
-                         config.sketch() == source.sketch();
-  v1::StreamConfig merged = same_kind ? source : config;
-  merged.MergeFrom(config);
-  return CompleteConfig(merged, source.width(), /*sparse=*/false);
-}
-
-absl::Status CheckMergeable(const v1::StreamConfig& target,
-                            const v1::StreamConfig& source) {
-  using Config = v1::StreamConfig;
-  std::vector<int> must_match = {
-      Config::kSketchFieldNumber,     Config::kWidthFieldNumber,
-      Config::kSketchSizeFieldNumber, Config::kPreprocessFieldNumber,
-      Config::kPrecisionFieldNumber,  Config::kAlphaFieldNumber,
-      Config::kProjectionFieldNumber, Config::kHalfLifeRowsFieldNumber};
-  if (target.sketch() == v1::SKETCH_KIND_ROW_PROJECTION) {
-    must_match.push_back(Config::kSeedFieldNumber);
-  }
-  for (const int number : must_match) {
-    if (FieldText(target, number) == FieldText(source, number)) continue;
-    return absl::FailedPreconditionError(absl::StrCat(
-        "the sketches differ in ",
-        Config::descriptor()->FindFieldByNumber(number)->name(), " (",
-        FieldText(target, number), " here, ", FieldText(source, number),
-        " in the other), and only sketches that agree in it can be merged"));
-  }
-  return absl::OkStatus();
 }
 
 absl::Status CheckTakesSamples(const v1::StreamConfig& config) {

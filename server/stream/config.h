@@ -20,15 +20,6 @@ absl::Status CheckConfig(const v1::StreamConfig& config);
 absl::StatusOr<v1::StreamConfig> CompleteConfig(v1::StreamConfig config,
                                                 uint32_t width, bool sparse);
 
-// Completes settings so that they match those of `source`, which are complete,
-// wherever they leave a choice.
-absl::StatusOr<v1::StreamConfig> CompleteConfigLike(
-    const v1::StreamConfig& config, const v1::StreamConfig& source);
-
-// FAILED_PRECONDITION if sketches with these complete settings cannot be added.
-absl::Status CheckMergeable(const v1::StreamConfig& target,
-                            const v1::StreamConfig& source);
-
 // FAILED_PRECONDITION if a stream with these settings could not take samples,
 // whose series come and go and may be counters.
 absl::Status CheckTakesSamples(const v1::StreamConfig& config);

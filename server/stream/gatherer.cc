@@ -7,6 +7,7 @@
 #include "absl/container/flat_hash_set.h"
 #include "absl/strings/str_cat.h"
 #include "proto/text.h"
+#include "server/base/state.h"
 #include "server/linalg/column_change.h"
 #include "server/stream/limits.h"
 
@@ -312,9 +313,7 @@ absl::Status Gatherer::Load(const v1::Gathering& saved) {
             row.values_size() <= saved.series_size();
   }
   return sound ? absl::OkStatus()
-               : absl::DataLossError(
-                     "the saved state is damaged: its samples do not fit its "
-                     "series");
+               : DamagedState("its samples do not fit its series");
 }
 
 }  // namespace sketchd::server

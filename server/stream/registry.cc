@@ -210,6 +210,7 @@ absl::StatusOr<Receipt> Registry::Fence(const v1::FenceRequest& request) {
     RETURN_IF_ERROR(CheckStreamName(name));
     settings[StreamKey(name)] = request.fenced();
   }
+  if (settings.empty()) return Receipt();
   const Receipt receipt =
       !shelf_ ? Receipt()
               : shelf_->store.Submit(std::make_shared<Store::Chain>(),

@@ -7,6 +7,7 @@
 #include "proto/status_macros.h"
 #include "proto/text.h"
 #include "server/stream/config.h"
+#include "server/stream/merge_rules.h"
 
 namespace sketchd::server {
 namespace {
@@ -126,8 +127,7 @@ absl::Status StreamState::Survey(const v1::SurveyRequest& request,
   RETURN_IF_ERROR(decoder.columns().Note(request.rows()));
   if (!IsEmpty(request.rows())) {
     ASSIGN_OR_RETURN(Admitted admitted, Admit(request.rows(), decoder));
-    if (!admitted.options.samples_columns() &&
-        !admitted.options.fixes_scales()) {
+    if (!admitted.options.takes_survey()) {
       return absl::FailedPreconditionError(
           "only column sampling and standardized row projection have a use for "
           "a survey");
@@ -146,6 +146,7 @@ absl::Status StreamState::Survey(const v1::SurveyRequest& request,
 absl::Status StreamState::Ingest(const v1::IngestRequest& request,
                                  RowsDecoder& decoder, const Turn& turn,
                                  v1::IngestResponse& response) {
+  RETURN_IF_ERROR(CheckTakesRows());
   RETURN_IF_ERROR(decoder.columns().Note(request.rows()));
   if (!request.validate_only()) {
     ASSIGN_OR_RETURN(const bool repeat, producers_.IsRepeat(request));
@@ -319,6 +320,7 @@ absl::Status StreamState::CheckCanAdd(const StreamState& source) const {
 }
 
 absl::Status StreamState::Merge(StreamState& source, ThreadPool& pool) {
+  RETURN_IF_ERROR(CheckTakesRows());
   if (source.rows() == 0) return absl::OkStatus();
   v1::StreamConfig config = config_;
   if (learner_ == nullptr) {
@@ -363,7 +365,11 @@ StreamView StreamState::View() const {
   }
   summary.set_missing_values(missing_values_);
   if (latest_unix_nanos_) summary.set_latest_unix_nanos(*latest_unix_nanos_);
-  if (learner_ != nullptr) {
+  if (learner_ == nullptr) {
+    const auto narrowest = CompleteConfig(config_, 1, /*sparse=*/true);
+    if (narrowest.ok())
+      summary.set_rows_needed(RowsNeeded(*narrowest, nullptr));
+  } else {
     summary.set_rows_needed(RowsNeeded(config_, online_.get()));
     summary.set_online_rank(online_->rank());
     summary.mutable_online_spectrum()->Add(online_->shares().begin(),

@@ -140,6 +140,7 @@ class StreamState {
       PublishedModel model);
   absl::StatusOr<uint32_t> AdmitSamples(const v1::Samples& samples,
                                         uint32_t max_series);
+  absl::Status CheckTakesRows() const;
   absl::Status LearnGathered(const v1::GatheringRules& rules, const Turn& turn);
   void RetireColumns(const std::set<std::string>& names, ThreadPool& pool);
   uint64_t NextVersion() const;

@@ -40,6 +40,14 @@ absl::StatusOr<uint32_t> StreamState::AdmitSamples(const v1::Samples& samples,
   return max_series;
 }
 
+// Other rows could change the columns under samples that are acknowledged.
+absl::Status StreamState::CheckTakesRows() const {
+  if (!gatherer_) return absl::OkStatus();
+  return absl::FailedPreconditionError(
+      "it gathers its rows from samples, and takes no others; use another "
+      "stream");
+}
+
 absl::Status StreamState::Gather(const v1::Samples& samples,
                                  const v1::GatheringRules& rules,
                                  const Turn& turn, v1::SampleCounts& counts) {
@@ -68,9 +76,10 @@ absl::Status StreamState::LearnGathered(const v1::GatheringRules& rules,
     if (rows == 0) return absl::OkStatus();
     RowsDecoder decoder;
     v1::IngestResponse response;
-    absl::Status status = Ingest(request, decoder, turn, response);
+    absl::Status status = decoder.columns().Note(request.rows());
+    if (status.ok()) status = Learn(request, decoder, turn, response);
     if (absl::IsCancelled(status)) return status;
-    // Only rows pushed from elsewhere can have made the stream unfit for these.
+    // Rows that cannot be learnt must not hold up those behind them.
     if (!status.ok())
       spdlog::warn("dropped {} gathered rows: {}", rows,
                    std::string(status.message()));

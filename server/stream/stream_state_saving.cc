@@ -17,11 +17,6 @@ std::string ModelSection(uint64_t version) {
   return absl::StrCat("model/", version);
 }
 
-absl::Status BadHeader(const std::string& problem) {
-  return absl::DataLossError(
-      absl::StrCat("the saved state is damaged: ", problem));
-}
-
 // `Columns` is StateHeader or ModelColumns.
 template <typename Columns>
 void SaveSchema(const RowSchema& schema, Columns& saved) {
@@ -35,7 +30,8 @@ void SaveSchema(const RowSchema& schema, Columns& saved) {
 
 // Whether a model's columns are the first of the stream's.
 bool Begins(const RowSchema& stream, const RowSchema& model) {
-  if (model.names == nullptr || model.names == stream.names) return true;
+  if (model.names == stream.names) return true;
+  if (model.names == nullptr) return false;
   const auto& names = model.names->all();
   return model.width <= stream.width &&
          std::equal(names.begin(), names.begin() + model.width,
@@ -53,14 +49,14 @@ absl::StatusOr<RowSchema> RestoreSchema(const Columns& header,
     auto names = ColumnNames::Make(
         {header.column_names().begin(), header.column_names().end()});
     if (!names.ok() || header.column_names_size() != schema.width)
-      return BadHeader("the column names do not fit the columns");
+      return DamagedState("the column names do not fit the columns");
     schema.names = *std::move(names);
   }
   const auto& counters = header.counter_columns();
   if (std::adjacent_find(counters.begin(), counters.end(),
                          std::greater_equal()) != counters.end() ||
       (!counters.empty() && *counters.rbegin() >= schema.width)) {
-    return BadHeader("the counters do not fit the columns");
+    return DamagedState("the counters do not fit the columns");
   }
   schema.counters =
       std::make_shared<std::vector<uint32_t>>(counters.begin(), counters.end());
@@ -121,10 +117,10 @@ absl::StatusOr<std::unique_ptr<StreamState>> StreamState::Restore(
     SavedStream saved, uint64_t origin, Reservation memory) {
   const v1::StateHeader& header = saved.header;
   if (const absl::Status usable = CheckConfig(header.config()); !usable.ok()) {
-    return BadHeader(std::string(usable.message()));
+    return DamagedState(std::string(usable.message()));
   }
   if (static_cast<uint64_t>(header.producers_size()) > kMaxProducers)
-    return BadHeader("it has too many producers");
+    return DamagedState("it has too many producers");
   ASSIGN_OR_RETURN(auto state,
                    Create(header.config(), origin, std::move(memory)));
   state->lineage_ = header.lineage();
@@ -149,7 +145,7 @@ absl::StatusOr<std::unique_ptr<StreamState>> StreamState::Restore(
 absl::Status StreamState::RestoreStarted(SavedStream& saved) {
   const v1::StateHeader& header = saved.header;
   const auto config = CompleteConfig(header.config(), 0, /*sparse=*/false);
-  if (!config.ok()) return BadHeader(std::string(config.status().message()));
+  if (!config.ok()) return DamagedState(std::string(config.status().message()));
   ASSIGN_OR_RETURN(RowSchema schema, RestoreSchema(header, SchemaFor(*config)));
   RETURN_IF_ERROR(Adopt(*config, std::move(schema), ThreadPool::Inline()));
 
@@ -162,15 +158,17 @@ absl::Status StreamState::RestoreStarted(SavedStream& saved) {
   for (const uint64_t version : header.model_versions()) {
     if (version <= std::exchange(last_version, version) ||
         version > INT64_MAX / 2 || models_.size() == config_.kept_models()) {
-      return BadHeader("the list of models is out of order or too long");
+      return DamagedState("the list of models is out of order or too long");
     }
     const StateReader section = reader.Section(ModelSection(version));
     RowSchema columns = schema_;
     for (const v1::ModelColumns& own : header.model_columns()) {
       if (own.version() != version) continue;
-      if (schema_.names == nullptr) return BadHeader("only a model has names");
-      ASSIGN_OR_RETURN(columns, RestoreSchema(own, {own.column_names_size(),
-                                                    schema_.precision}));
+      if (schema_.names == nullptr)
+        return DamagedState("only a model has names");
+      const Index width =
+          own.column_names().empty() ? schema_.width : own.column_names_size();
+      ASSIGN_OR_RETURN(columns, RestoreSchema(own, {width, schema_.precision}));
     }
     ASSIGN_OR_RETURN(auto model, learner_->LoadModel(section, columns.width));
     std::optional<Calibration> calibration;

@@ -31,15 +31,20 @@ def describe(table: Table) -> str:
     return f"{table.name}, {rows:,} x {width:,}{each}, rank {table.rank}"
 
 
-def randomized_svd(table: Table, iterations: int | str = "auto") -> Contestant:
-    return Contestant("randomized_svd" + ("" if iterations == "auto" else f", n_iter={iterations}"),
-                      peer(partial(peers.randomized, table.rows, table.rank, iterations)), table.f1)
+def randomized_svd(table: Table, floor: float) -> list[Contestant]:
+    """As it comes, and at its fastest settings that reach this F1.
 
-
-def fewest_iterations(table: Table, floor: float) -> int:
-    """Knowing this takes the exact answer, as does knowing the smallest sketch."""
-    return next((count for count in range(7)
-                 if min(table.f1(peers.randomized(table.rows, table.rank, count))) >= floor), 7)
+    Finding those takes the exact answer, as does finding the smallest sketch.
+    """
+    job = partial(peers.randomized, table.rows, table.rank)
+    enough = []
+    for oversamples in 10, table.rank, 2 * table.rank:
+        counts = (count for count in range(8) if min(table.f1(job(count, oversamples))) >= floor)
+        enough.append((next(counts, 7), oversamples))
+    best = min(enough, key=lambda both: peers.seconds_of(partial(job, *both)))
+    return [Contestant("randomized_svd", peer(job), table.f1),
+            Contestant("the same, n_iter {}, n_oversamples {}".format(*best),
+                       peer(partial(job, *best)), table.f1)]
 
 
 def two_pass(folder: Path) -> None:
@@ -49,8 +54,7 @@ def two_pass(folder: Path) -> None:
         common = f"rank: {table.rank} preprocess: PREPROCESS_NONE two_pass_only: true "
         fd = common + "sketch: SKETCH_KIND_FREQUENT_DIRECTIONS "
         hold(f"Both passes in process: {describe(table)}", [
-            randomized_svd(table),
-            randomized_svd(table, fewest_iterations(table, floor)),
+            *randomized_svd(table, floor),
             Contestant(f"fd, size {size}", partial(ours.run, f"{fd} sketch_size: {size}"), table.f1),
             Contestant(f"fd, default size {4 * table.rank}", partial(ours.run, fd), table.f1),
             Contestant(f"row-projection, sparse, size {10 * table.rank}",
@@ -82,7 +86,7 @@ def scan(folder: Path) -> None:
     table = generated_dense(folder)
     centered = replace(table, exact=exact_scores(table.rows - table.rows.mean(axis=0), table.rank))
     settings = peers.fastest_incremental(table.rows, table.rank)
-    size = FD_SIZES[table.name][0]
+    size, floor = FD_SIZES[table.name]
 
     def ours(preprocess: str, expected: Table) -> Contestant:
         words = [table.path, "--sketch", "fd", "--rank", table.rank, "--sketch-size", size,
@@ -90,7 +94,8 @@ def scan(folder: Path) -> None:
         return Contestant(f"sketchctl scan, size {size}",
                           partial(run_scan, words, folder / "scan.csv"), expected.f1)
 
-    hold(f"From a file, over gRPC: {describe(table)}", [randomized_svd(table), ours("none", table)])
+    hold(f"From a file, over gRPC: {describe(table)}",
+         [*randomized_svd(table, floor), ours("none", table)])
     hold("The same, centred", [
         Contestant("IncrementalPCA, batch {}, threads {}".format(*settings),
                    peer(partial(peers.incremental, table.rows, table.rank, *settings)),

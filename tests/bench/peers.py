@@ -6,6 +6,7 @@ from typing import Callable
 
 import numpy as np
 from sklearn.decomposition import IncrementalPCA
+from sklearn.utils import gen_batches
 from sklearn.utils.extmath import randomized_svd
 from threadpoolctl import threadpool_limits
 
@@ -26,8 +27,10 @@ def scores_from(rows: Matrix, singular: Array, directions: Array) -> ScorePair:
     return squares @ singular**-2, row_energies(rows) - squares.sum(axis=1)
 
 
-def randomized(rows: Matrix, rank: int, iterations: int | str = "auto") -> ScorePair:
-    return scores_from(rows, *randomized_svd(rows, rank, n_iter=iterations, random_state=0)[1:])
+def randomized(rows: Matrix, rank: int, iterations: int | str = "auto",
+               oversamples: int = 10) -> ScorePair:
+    return scores_from(rows, *randomized_svd(rows, rank, n_oversamples=oversamples,
+                                             n_iter=iterations, random_state=0)[1:])
 
 
 def pca_scores(rows: Array, fitted: IncrementalPCA) -> ScorePair:
@@ -36,9 +39,14 @@ def pca_scores(rows: Array, fitted: IncrementalPCA) -> ScorePair:
 
 
 def incremental(rows: Array, rank: int, batch_size: int, threads: int) -> ScorePair:
+    """It takes a slice at a time, so as not to copy the table."""
+    fitted = IncrementalPCA(rank)
     with threadpool_limits(threads):
-        fitted = IncrementalPCA(rank, batch_size=batch_size).fit(rows)
-    return pca_scores(rows, fitted)
+        for batch in gen_batches(len(rows), batch_size, min_batch_size=rank):
+            fitted.partial_fit(rows[batch].copy(), check_input=False)
+    leverage, distance = np.hstack([pca_scores(rows[batch], fitted)
+                                    for batch in gen_batches(len(rows), 256)])
+    return leverage, distance
 
 
 def fastest_incremental(rows: Array, rank: int) -> tuple[int, int]:

@@ -111,11 +111,13 @@ void ExpectSameScores(const Scores& actual, const Scores& expected,
   for (size_t i = 0; i < actual.size(); ++i) {
     for (const auto score : {&v1::RowScore::leverage, &v1::RowScore::distance,
                              &v1::RowScore::ridge, &v1::RowScore::full_leverage,
-                             &v1::RowScore::score, &v1::RowScore::p_value}) {
+                             &v1::RowScore::score, &v1::RowScore::p_value,
+                             &v1::RowScore::threshold}) {
       ASSERT_NEAR((actual[i].*score)(), (expected[i].*score)(),
                   tolerance * (expected[i].*score)() + 1e-12)
           << i;
     }
+    ASSERT_EQ(actual[i].anomaly(), expected[i].anomaly()) << i;
     ASSERT_EQ(actual[i].missing_values(), expected[i].missing_values());
   }
 }
@@ -139,7 +141,7 @@ TEST_F(ClientTest, TakesSpansAndEveryKindOfEigenMatrix) {
       expected);
 }
 
-TEST_F(ClientTest, SplitsWhatIsTooLargeForOneMessage) {
+TEST_F(ClientTest, ScoresAlikeInOneBatchAndInMany) {
   const Eigen::MatrixXd rows = Eigen::MatrixXd::Random(1100, 500);
   const Scores whole = PushFreezeScore(
       Client(address_, {.batch_bytes = 32 << 20}), "whole", rows);
@@ -275,6 +277,27 @@ TEST_F(ClientTest, ANamedProducerThatStartsOverLearnsOnlyWhatIsNew) {
   EXPECT_EQ(scores[10].status(), v1::RowScore::STATUS_UNCALIBRATED);
 }
 
+TEST_F(ClientTest, AFlushWithNoRowsTakesNoSequenceNumber) {
+  const std::vector<double> row = {1, 2};
+  Create("s");
+  ASSERT_OK(client_.OpenIngest("s", {.producer_id = "agent"})->Close());
+  for (const bool flushes_first : {false, true}) {
+    const auto writer = client_.OpenIngest("s", {.producer_id = "agent"});
+    if (flushes_first) {
+      ASSERT_OK(writer->Flush());
+    }
+    ASSERT_OK(writer->Write({row, 2}));
+    ASSERT_OK(writer->Close());
+    EXPECT_EQ(client_.GetStream("s")->rows(), 1);
+  }
+}
+
+TEST_F(ClientTest, TheLongestTimeoutMeansNone) {
+  const Client patient(address_, {.timeout = std::chrono::milliseconds::max()});
+  ASSERT_OK(patient.CreateStream("s"));
+  EXPECT_OK(patient.Push("s", Eigen::MatrixXd::Random(5, 2).eval()));
+}
+
 TEST_F(ClientTest, ManyPushesCountAsOneProducer) {
   const std::vector<double> row = {1, 2};
   Create("s");
@@ -308,12 +331,15 @@ TEST_F(ClientTest, OneScoringCallKeepsToOneModel) {
 }
 
 TEST_F(ClientTest, ListsEveryPage) {
-  for (int i = 0; i < 230; ++i)
-    Create(absl::StrCat(i < 220 ? "web-" : "db-", 1000 + i));
-  EXPECT_EQ(client_.ListStreams()->size(), 230);
+  for (int i = 0; i < 1030; ++i) {
+    ASSERT_OK(
+        client_.CreateStream(absl::StrCat(i < 1020 ? "web-" : "db-", 1000 + i),
+                             {}, Lifetime::kEphemeral));
+  }
+  EXPECT_EQ(client_.ListStreams()->size(), 1030);
   const auto web = client_.ListStreams("web-");
-  ASSERT_EQ(web->size(), 220);
-  EXPECT_EQ(web->at(219).name(), "web-1219");
+  ASSERT_EQ(web->size(), 1020);
+  EXPECT_EQ(web->back().name(), "web-2019");
 }
 
 TEST_F(ClientTest, ALocalModelScoresAsTheServerDoes) {

@@ -133,7 +133,7 @@ def refused_start(tmp_path, *flags):
 
 
 @pytest.mark.parametrize("flag, host", [("--listen", "0.0.0.0"), ("--listen", "[::]"),
-                                        ("--http", "0.0.0.0")])
+                                        ("--listen", "*"), ("--http", "0.0.0.0")])
 def test_it_does_not_face_the_network_unguarded(tmp_path, flag, host):
     assert "or say --insecure" in refused_start(tmp_path, flag, f"{host}:0")
 

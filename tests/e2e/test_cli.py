@@ -6,7 +6,6 @@ import pty
 import re
 import signal
 import subprocess
-import time
 from pathlib import Path
 
 import numpy as np
@@ -14,17 +13,9 @@ import pytest
 
 from support.data import low_rank, write_libsvm
 from support.oracle import exact_scores
-from support.programs import BIN, Scores, Server, scan, sketchctl
+from support.programs import BIN, Scores, Server, scan, sketchctl, wait_until
 
 ROWS = low_rank(120, 9, 4, noise=0.05)
-
-
-def wait_until(condition):
-    for _ in range(1000):
-        if condition():
-            return
-        time.sleep(0.02)
-    raise AssertionError("it never happened")
 
 
 def test_scores_are_csv_with_a_line_a_row_and_nine_digits(table):
@@ -78,7 +69,8 @@ def test_a_streams_life(server, table):
 @pytest.mark.parametrize("words", [
     [], ["frobnicate"], ["scan"], ["scan", "x", "--sketch", "best"], ["scan", "x", "--rank", "0"],
     ["scan", "x", "--rank", "-3"], ["scan", "x", "--half-life", "nan"], ["merge", "a"],
-    ["score", "s", "x", "--online", "--version", "1"]])
+    ["score", "s", "x", "--online", "--version", "1"], ["delete", "s", "--version", "1"],
+    ["push", "s", "x", "--top", "3"], ["move", "s", "--to", "x:1", "--to-shard", "1"]])
 def test_wrong_usage_exits_with_two(words):
     done = sketchctl(*words, status=2)
     assert done.stderr and not done.stdout

@@ -56,7 +56,8 @@ SPELLINGS = {
     "gzip": (gzip.compress(PLAIN[:200].encode()) + gzip.compress(PLAIN[200:].encode()), ""),
     "sep line": (text(["sep=;"] + lines(";")), ""),
     "padded": (text(lines(" , ")), ""),
-    "pipes": (text(lines("|")), ""),
+    "pipes": (text(lines("|") + ["||||"]), ""),
+    "begins as Parquet does": (text(lines(time=None, header=["PAR1", *NAMES[1:]])), ""),
     "fortran": (text("   " + line for line in lines("   ", "{:.12E}".format, **BARE))
                 .replace("E", "D"), ""),
     "date and time apart": (text(lines(" ", time=lambda t: t[:-1].replace("T", " "))), ""),

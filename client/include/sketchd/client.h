@@ -50,7 +50,8 @@ struct ClientOptions {
   size_t batches_in_flight = 8;
 
   // How long to keep trying while a server is away or overloaded. This goes for
-  // ingest, which then learns no row twice, and for calls that change nothing.
+  // ingest, which then learns no row twice, and for calls that change nothing,
+  // apart from Export and scoring that takes more than one batch.
   std::chrono::milliseconds retry_for = std::chrono::seconds(60);
   // Also keep trying a server that this client has never reached.
   bool wait_for_server = false;
@@ -89,7 +90,8 @@ struct IngestOptions {
   bool validate_only = false;
   // Empty makes one up, which covers all that one writer sends. With a name of
   // your own, a program that died can make the same Writes again from the
-  // start, and only the batches that had not been learnt are learnt.
+  // start, with the same batch sizes, and only the batches that had not been
+  // learnt are learnt.
   std::string producer_id;
 };
 

@@ -16,7 +16,8 @@ using ScoreSink = std::function<absl::Status(const v1::RowScore&)>;
 // An open call that takes rows. It cuts them into batches and keeps several on
 // their way at once. Ingest sends them again if the connection is lost. After
 // an error the call is over: the batches acknowledged before it stand, and
-// every method returns the same error.
+// every method returns the same error. The exception is Rows whose parts do not
+// fit together, which Write refuses before it sends anything.
 //
 // Not thread-safe. Destroying it without Close cancels the call.
 class RowWriter {

@@ -75,17 +75,12 @@ class Rows {
   size_t width() const { return width_; }
   std::span<const std::string> names() const { return names_; }
 
-  // INVALID_ARGUMENT if the parts do not fit together. The methods below may be
-  // called only if they do.
+  // INVALID_ARGUMENT if the parts do not fit together.
   absl::Status Check() const;
 
-  // The size of a row's values on the wire.
-  size_t BytesOf(size_t row) const;
-
-  // Writes some of the rows to an empty message, without the names.
-  void Encode(size_t first, size_t count, v1::Rows& out) const;
-
  private:
+  friend class RowsEncoder;
+
   using Values = std::variant<const float*, const double*>;
 
   Rows(Values values, size_t size, size_t width);

@@ -96,9 +96,8 @@ TEST(FrequentDirections, LargeBlocksLetInADirectionThatComesLateAndSlowly) {
 
 // The least share of its true energy that one of the top directions keeps.
 double LeastShareKept(const Matrix& rows, int rank, int size) {
-  TestStream stream(
-      Fd(absl::StrCat("preprocess: PREPROCESS_NONE rank: ", rank,
-                      " sketch_size: ", size, " two_pass_only: true")));
+  TestStream stream(Fd(absl::StrCat("preprocess: PREPROCESS_NONE rank: ", rank,
+                                    " sketch_size: ", size)));
   stream.Push(rows, Encoding::kFloats);
   const auto model = stream.Freeze();
   const Vector exact = Eigenvalues(rows.transpose() * rows).reverse();

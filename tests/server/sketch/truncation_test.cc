@@ -43,8 +43,10 @@ TEST(Truncation, LosesNoMoreThanItSaysAndSpreadsTheLoss) {
     const auto bit = [&](int at) { return (seed >> at & 1) != 0; };
     const Precision precision =
         bit(0) ? Precision::kFloat32 : Precision::kFloat64;
-    const Directions kept(precision,
-                          Gaussian(bit(1) ? kSize : 3, kWidth, seed + 100));
+    // A full sketch outweighs a block, or one pass would not be enough.
+    const Directions kept(
+        precision,
+        (bit(1) ? 6 : 1) * Gaussian(bit(1) ? kSize : 3, kWidth, seed + 100));
     Block block =
         BlockOf(LowRank(bit(2) ? 100 : 20, kWidth, {0.8, 0.6}, 0.3, seed),
                 MostlyZeros(bit(3) ? 300 : 0, kWidth, 0.05, seed), precision);

@@ -27,6 +27,18 @@ TEST(NamedColumns, AreMatchedInAnyOrderAndStrangersLeftOutOfScores) {
   }
 }
 
+TEST(NamedColumns, DoNotReachAModelFrozenBeforeThem) {
+  const Matrix rows = LowRank(50, 3, {3, 1}, 0.1, 1);
+  TestStream stream("rank: 1");
+  stream.Push(rows);
+  const auto model = stream.Freeze();
+  ASSERT_OK(stream.TryPush(Named(rows, {"a", "b", "c"})));
+  const v1::Rows turned = Named(rows, {"c", "a", "b"});
+  TestStream copy = stream.Reimported();
+  EXPECT_EQ(ColumnsOf(ScoresAgainst(*copy.state().models()[0], turned)).ridge,
+            ColumnsOf(ScoresAgainst(*model, turned)).ridge);
+}
+
 TEST(NamedColumns, MayLeaveAndJoinWithoutAnAlert) {
   Matrix rows = (Gaussian(3000, 1, 2) * Eigen::RowVector3d(1, 2, 3) +
                  0.3 * Gaussian(3000, 3, 3))
@@ -136,19 +148,23 @@ TEST(UnnamedColumns, TakeNamesOnlyFromRowsOfTheirWidth) {
   }
 }
 
+void AddSeries(Index name, int64_t first_time, const Vector& values,
+               v1::Samples& samples) {
+  for (Index i = 0; i < values.size(); ++i) {
+    samples.add_series_of(samples.series_size());
+    samples.add_unix_nanos(first_time + i);
+    samples.add_values(values[i]);
+  }
+  samples.add_series(std::to_string(name));
+  samples.add_counters(false);
+}
+
 TEST(RetiredColumns, LeaveTheModelOfTheOthersAsIfTheyHadNeverBeen) {
   const Matrix rows = LowRank(150, 7, {5, 3}, 0.2, 1);
   const std::vector<Index> staying = {0, 2, 3, 5, 6};
   v1::Samples samples;
-  for (Index j = 0; j < rows.cols(); ++j) {
-    samples.add_series(std::to_string(j));
-    samples.add_counters(false);
-    for (Index i = 0; i < (j == 1 || j == 4 ? 70 : rows.rows()); ++i) {
-      samples.add_series_of(j);
-      samples.add_unix_nanos(i);
-      samples.add_values(rows(i, j));
-    }
-  }
+  for (Index j = 0; j < rows.cols(); ++j)
+    AddSeries(j, 0, rows.col(j).head(j == 1 || j == 4 ? 70 : 150), samples);
   v1::GatheringRules rules;
   rules.set_overdue_before(1);
   rules.set_abandoned_before(1);
@@ -157,6 +173,9 @@ TEST(RetiredColumns, LeaveTheModelOfTheOthersAsIfTheyHadNeverBeen) {
   rules.set_retire_after_rows(80);
   const Matrix kept = rows(Eigen::all, staying);
   const Matrix later = LowRank(90, 5, {4, 2}, 0.2, 2);
+  v1::Samples more;
+  for (Index j = 0; j < later.cols(); ++j)
+    AddSeries(staying[j], 150, later.col(j), more);
   Matrix all(240, 5);
   all << kept, later;
   for (const char* sketch : {"EXACT", "FREQUENT_DIRECTIONS"}) {
@@ -169,7 +188,10 @@ TEST(RetiredColumns, LeaveTheModelOfTheOthersAsIfTheyHadNeverBeen) {
       ASSERT_OK(stream.state().Gather(samples, rules, {}, counts));
       ASSERT_EQ(stream.summary().config().width(), 5);
       stream = stream.Reimported();
-      stream.Push(later);
+      EXPECT_TRUE(Failed(stream.TryPush(Encode(later)),
+                         absl::StatusCode::kFailedPrecondition,
+                         "from samples"));
+      ASSERT_OK(stream.state().Gather(more, rules, {}, counts));
       const ScoreColumns expected = ExactPca(all, preprocess).Score(all, 2);
       const ScoreColumns actual = stream.TwoPass(all);
       EXPECT_LT(Discrepancy(actual.leverage, expected.leverage), 1e-8)

@@ -1,4 +1,4 @@
-#include "client/cli/spelling.h"
+#include "client/cli/safe_text.h"
 
 #include <algorithm>
 

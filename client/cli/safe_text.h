@@ -1,7 +1,7 @@
-// How things are spelt on the command line and in what sketchctl prints.
+// Keeps a user's text from acting on a terminal or a spreadsheet.
 
-#ifndef SKETCHD_CLIENT_CLI_SPELLING_H_
-#define SKETCHD_CLIENT_CLI_SPELLING_H_
+#ifndef SKETCHD_CLIENT_CLI_SAFE_TEXT_H_
+#define SKETCHD_CLIENT_CLI_SAFE_TEXT_H_
 
 #include <string>
 #include <string_view>
@@ -16,4 +16,4 @@ std::string CsvCell(std::string_view text);
 
 }  // namespace sketchd::cli
 
-#endif  // SKETCHD_CLIENT_CLI_SPELLING_H_
+#endif  // SKETCHD_CLIENT_CLI_SAFE_TEXT_H_
