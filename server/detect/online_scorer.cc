@@ -9,6 +9,10 @@ namespace {
 
 constexpr size_t kReportedShares = 24;
 
+// Overlapping takes a hand-over to another thread, and room for a second model.
+constexpr Index kFewestRowsToOverlap = 16;
+constexpr Index kLargestModelToOverlap = 16 << 20;
+
 // A young model goes out of date fast, and is replaced sooner than the refresh
 // asks, unless each one takes a large eigenproblem.
 uint64_t ShortestLifetime(const LearnerOptions& options) {
@@ -47,6 +51,13 @@ uint64_t OnlineScorer::RowsNeeded() const {
                              FirstModelRows(learner_.options()));
 }
 
+void OnlineScorer::Refresh(ThreadPool& pool) {
+  const uint64_t rows = learner_.rows();
+  if (model_ && rows - model_->facts().rows >= Lifetime(model_->facts().rows))
+    model_.reset();
+  if (!model_ && Lifetime(rows) > 1) model_ = learner_.Snapshot(pool);
+}
+
 Index OnlineScorer::Step(const RowBatch& batch, std::span<Verdict> verdicts,
                          ThreadPool& pool) {
   const uint64_t rows = learner_.rows();
@@ -56,9 +67,7 @@ Index OnlineScorer::Step(const RowBatch& batch, std::span<Verdict> verdicts,
     learner_.Learn(batch.Slice(0, 1), pool);
     return 1;
   }
-  if (model_ && rows - model_->facts().rows >= Lifetime(model_->facts().rows))
-    model_.reset();
-  if (!model_ && Lifetime(rows) > 1) model_ = learner_.Snapshot(pool);
+  Refresh(pool);
   const std::shared_ptr<const Model> model =
       model_ ? model_ : learner_.Glance(pool);
   const ModelFacts& facts = model->facts();
@@ -74,10 +83,21 @@ Index OnlineScorer::Step(const RowBatch& batch, std::span<Verdict> verdicts,
       std::min(batch.rows(),
                static_cast<Index>(model_rows + Lifetime(model_rows) - rows));
   const RowBatch served = batch.Slice(0, count);
-  monitor_.Judge(*model, served, verdicts, pool);
+  // A snapshot, unlike a glance, can judge while the next one is being made.
+  const bool overlaps = model_ && count >= kFewestRowsToOverlap &&
+                        model->bytes() <= kLargestModelToOverlap;
+  if (overlaps) {
+    pool.ParallelFor(2, [&](Index task) {
+      if (task == 1) return monitor_.Judge(*model, served, verdicts, pool);
+      learner_.Learn(served, pool);
+      if (count < batch.rows()) Refresh(pool);
+    });
+  } else {
+    monitor_.Judge(*model, served, verdicts, pool);
+    learner_.Learn(served, pool);
+  }
   for (Index i = 0; i < count && !verdicts[i].p_value; ++i)
     verdicts[i].rows_needed = needed - i;
-  learner_.Learn(served, pool);
   return count;
 }
 

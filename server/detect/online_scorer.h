@@ -53,6 +53,8 @@ class OnlineScorer {
  private:
   // How many rows a model of so many rows is used for.
   uint64_t Lifetime(uint64_t model_rows) const;
+  // Replaces the model if it has served its rows.
+  void Refresh(ThreadPool& pool);
 
   Learner& learner_;
   Monitor monitor_;

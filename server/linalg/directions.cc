@@ -41,6 +41,12 @@ void Directions::Scale(double factor) {
   });
 }
 
+void Directions::ScaleRows(const Vector& factors) {
+  WithScalar(precision(), [&]<typename T>(T) {
+    As<T>().array().colwise() *= factors.cast<T>().eval().array();
+  });
+}
+
 void Directions::ScaleColumns(std::span<const double> weights) {
   WithScalar(precision(), [&]<typename T>(T) {
     for (Index j = 0; j < std::ssize(weights); ++j)

@@ -44,6 +44,7 @@ class Directions {
   Vector Get(Index i) const;
   void Set(Index i, const Vector& values);
   void Scale(double factor);
+  void ScaleRows(const Vector& factors);
 
   // Multiplies each column by its entry of `weights`, unless that is empty.
   void ScaleColumns(std::span<const double> weights);

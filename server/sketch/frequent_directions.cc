@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <utility>
 
 #include "proto/status_macros.h"
@@ -154,11 +155,43 @@ Summary FrequentDirections::Summarize(const Block& pending,
 Summary FrequentDirections::SummarizeExactly(const Block& pending,
                                              const Metric& metric,
                                              ThreadPool& pool) const {
+  if (pending.rows() == 0) {
+    if (std::optional<Summary> summary = SummarizeAsKept(metric, pool))
+      return *std::move(summary);
+  }
   const StackBasis basis(kept_, pending, metric,
                          Gram(kept_, pending, metric, {}, pool), spec_.size,
                          rotations_);
   return {basis.spectrum(), basis.Store(pool),
           Certificate(metric) + basis.next_energy()};
+}
+
+// A shrink leaves the kept rows orthogonal, but for rounding. That is harmless
+// where the shrinks have lost far more. Scales and columns may have changed
+// since, which shows in the rows' products with a sum of them.
+std::optional<Summary> FrequentDirections::SummarizeAsKept(
+    const Metric& metric, ThreadPool& pool) const {
+  constexpr double kMostSkew = 1e-5;
+  const double certificate = Certificate(metric);
+  if (energies_.size() == 0 || !metric.fits_float32() ||
+      !std::is_sorted(energies_.begin(), energies_.end(), std::greater()) ||
+      certificate <= 10 * kMostSkew * energies_[0] ||
+      energies_.minCoeff() <=
+          RoundingEnergy(spec_.precision, rotations_) * energies_[0])
+    return std::nullopt;
+  Directions units = kept_;
+  units.ScaleRows(energies_.cwiseSqrt().cwiseInverse());
+  units.ScaleColumns(metric.weights);
+  const Vector mix = Vector::LinSpaced(units.count(), 1, 2);
+  Directions sum(spec_.precision, 1, spec_.width);
+  Stack(units).Combine(mix.transpose(), pool, sum);
+  if (!((Stack(units).Multiply(sum.Get(0)) - mix).norm() <=
+        kMostSkew * mix.norm()))
+    return std::nullopt;
+  return Summary{{energies_.begin(), energies_.end()},
+                 std::make_shared<StoredBasis>(std::move(units),
+                                               DistanceFormula::kResidual),
+                 certificate};
 }
 
 Summary FrequentDirections::Glance(const Block& pending, const Metric& metric,

@@ -2,6 +2,7 @@
 #define SKETCHD_SERVER_SKETCH_FREQUENT_DIRECTIONS_H_
 
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "server/linalg/products.h"
@@ -66,6 +67,8 @@ class FrequentDirections final : public RowSpaceSketch {
             ThreadPool& pool);
   Summary SummarizeExactly(const Block& pending, const Metric& metric,
                            ThreadPool& pool) const;
+  std::optional<Summary> SummarizeAsKept(const Metric& metric,
+                                         ThreadPool& pool) const;
   void RecordShrink(double amount, const Metric& metric);
   double Certificate(const Metric& metric) const;
 
