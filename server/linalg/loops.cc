@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 #include <limits>
+#include <numeric>
 
 // Clang cannot clone templates, and the resolver that picks a clone would run
 // before ThreadSanitizer is ready.
@@ -28,16 +29,35 @@ SKETCHD_CLONED int CountOutside(const T* x, int size, T limit) {
   return count;
 }
 
+// Many sums side by side, so that no addition waits for the one before.
+template <typename Term>
+[[gnu::always_inline]] inline double SumOf(Index size, Term term) {
+  constexpr Index kLanes = 32;
+  const Index whole = size < 4 * kLanes ? 0 : size - size % kLanes;
+  double sum = 0;
+  if (whole > 0) {
+    std::array<double, kLanes> sums{};
+    for (Index first = 0; first < whole; first += kLanes) {
+#pragma omp simd
+      for (Index i = 0; i < kLanes; ++i) sums[i] += term(first + i);
+    }
+    sum = std::reduce(sums.begin(), sums.end());
+  }
+#pragma omp simd reduction(+ : sum)
+  for (Index i = whole; i < size; ++i) sum += term(i);
+  return sum;
+}
+
 template <typename T, typename U>
 SKETCHD_CLONED double CopyLoop(const T* x, Index size, double gain, U* out) {
-  double energy = 0;
-#pragma omp simd reduction(+ : energy)
-  for (Index i = 0; i < size; ++i) {
-    const double value = std::isnan(x[i]) ? 0.0 : gain * x[i];
+  const auto copy = [=](Index i, auto value) {
     out[i] = static_cast<U>(value);
-    energy += value * value;
-  }
-  return energy;
+    return static_cast<double>(value) * value;
+  };
+  const auto known = [=](Index i) { return std::isnan(x[i]) ? T{0} : x[i]; };
+  return gain == 1
+             ? SumOf(size, [=](Index i) { return copy(i, known(i)); })
+             : SumOf(size, [=](Index i) { return copy(i, gain * known(i)); });
 }
 
 template <bool kWeighted, typename T, typename U>
@@ -128,10 +148,7 @@ SKETCHD_CLONED void AddRunsLoop(const T* x, Index rows, const Runs& runs,
 
 template <typename T, typename U>
 SKETCHD_CLONED double DotLoop(const T* x, Index size, const U* y) {
-  double sum = 0;
-#pragma omp simd reduction(+ : sum)
-  for (Index i = 0; i < size; ++i) sum += static_cast<double>(x[i]) * y[i];
-  return sum;
+  return SumOf(size, [=](Index i) { return static_cast<double>(x[i]) * y[i]; });
 }
 
 // Counts in pieces, to stop soon after the count has passed `enough`.

@@ -53,6 +53,25 @@ TEST(StrandTest, RunsInOrderAndHoldsOneWorker) {
   EXPECT_EQ(order, expected);
 }
 
+TEST(OnlineScores, AreTheSameWhenJudgingOverlapsLearning) {
+  v1::IngestRequest request;
+  *request.mutable_rows() = Encode(LowRank(1500, 40, {5, 3}, 0.1, 1));
+  for (const char* sketch :
+       {"EXACT", "FREQUENT_DIRECTIONS", "ROW_PROJECTION"}) {
+    const auto state_with = [&](int threads) {
+      ThreadPool pool(threads);
+      TestStream stream(absl::StrCat(
+          "rank: 2 sketch_size: 10 refresh_rows: 30 sketch: SKETCH_KIND_",
+          sketch));
+      RowsDecoder decoder;
+      v1::IngestResponse response;
+      EXPECT_OK(stream.state().Ingest(request, decoder, {pool}, response));
+      return stream.state().Save()->arrays;
+    };
+    EXPECT_TRUE(state_with(0) == state_with(3)) << sketch;
+  }
+}
+
 class SharedStreams : public testing::Test {
  protected:
   SharedStreams() {

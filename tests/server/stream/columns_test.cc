@@ -159,18 +159,40 @@ void AddSeries(Index name, int64_t first_time, const Vector& values,
   samples.add_counters(false);
 }
 
+// Learns all the rows, and retires the series that missed the last 80.
+v1::GatheringRules RetiringRules() {
+  v1::GatheringRules rules;
+  rules.set_overdue_before(1);
+  rules.set_abandoned_before(1);
+  rules.set_settled_before(1);
+  rules.set_max_series(30);
+  rules.set_retire_after_rows(80);
+  return rules;
+}
+
+TEST(RetiredColumns, LeaveAShrunkSketchWithOrthonormalDirections) {
+  const Matrix rows = LowRank(160, 30, {5, 3}, 0.5, 1);
+  for (const Index retired : {0, 10}) {
+    v1::Samples samples;
+    for (Index j = 0; j < rows.cols(); ++j)
+      AddSeries(j, 0, rows.col(j).head(j < retired ? 80 : 160), samples);
+    TestStream stream(
+        "rank: 2 sketch_size: 6 sketch: SKETCH_KIND_FREQUENT_DIRECTIONS");
+    v1::SampleCounts counts;
+    ASSERT_OK(stream.state().Gather(samples, RetiringRules(), {}, counts));
+    const Matrix basis = BasisOf(*stream.Freeze());
+    ASSERT_EQ(basis.cols(), 30 - retired);
+    EXPECT_TRUE((basis * basis.transpose()).isIdentity(1e-9)) << retired;
+  }
+}
+
 TEST(RetiredColumns, LeaveTheModelOfTheOthersAsIfTheyHadNeverBeen) {
   const Matrix rows = LowRank(150, 7, {5, 3}, 0.2, 1);
   const std::vector<Index> staying = {0, 2, 3, 5, 6};
   v1::Samples samples;
   for (Index j = 0; j < rows.cols(); ++j)
     AddSeries(j, 0, rows.col(j).head(j == 1 || j == 4 ? 70 : 150), samples);
-  v1::GatheringRules rules;
-  rules.set_overdue_before(1);
-  rules.set_abandoned_before(1);
-  rules.set_settled_before(1);
-  rules.set_max_series(7);
-  rules.set_retire_after_rows(80);
+  const v1::GatheringRules rules = RetiringRules();
   const Matrix kept = rows(Eigen::all, staying);
   const Matrix later = LowRank(90, 5, {4, 2}, 0.2, 2);
   v1::Samples more;
