@@ -24,8 +24,9 @@ def main() -> None:
         print("Dorothea is skipped: SKETCHD_DATA is not set")
     with tempfile.TemporaryDirectory() as folder:
         for rows in 100, 1000:
-            measure(f"generated dense {rows:,} x 1,000,000, standardized, fd 40",
-                    write_wide_npy(Path(folder) / "rows.npy", rows, 1_000_000), *fd)
+            path = write_wide_npy(Path(folder) / "rows.npy", rows, 1_000_000)
+            measure(f"generated dense {rows:,} x 1,000,000, standardized, fd 40", path, *fd)
+            measure("  the same, ephemeral", path, *fd, "--ephemeral")
         for rows in 2000, 20000:
             measure(f"generated sparse {rows:,} x 10,000,000, row-projection 200",
                     write_wide_libsvm(Path(folder) / "rows.svm", rows, 10_000_000),
