@@ -18,6 +18,9 @@ inline constexpr char kShardHeader[] = "sketchd-shard";
 // A refusal that will pass. On both sides it is also the status's payload.
 inline constexpr char kOverloadedTrailer[] = "sketchd-overloaded";
 
+inline constexpr char kNameTaken[] =
+    "it already exists; choose another name, or delete it first";
+
 // How an error about a stream begins, and how one about a batch ends.
 inline std::string AboutStream(const std::string& name) {
   return absl::StrCat("stream ", Quoted(name), ": ");

@@ -55,6 +55,21 @@ absl::Status ExportPieces(const SharedConnection& connection,
       });
 }
 
+absl::StatusOr<v1::Stream> ImportPieces(
+    const SharedConnection& connection, const std::string& name,
+    const std::function<absl::Status(const PieceSink&)>& produce) {
+  auto stream = Upload<v1::ImportStreamRequest>(connection, "ImportStream",
+                                                name, produce);
+  // A taken name is refused in mid-upload, which HAProxy may turn into a reset.
+  if (absl::IsUnavailable(stream.status()) &&
+      Ask(*connection, &Stub::GetStream, About<v1::GetStreamRequest>(name),
+          Repeat::kHarmful)
+          .ok())
+    return absl::AlreadyExistsError(
+        absl::StrCat(AboutStream(name), kNameTaken));
+  return stream;
+}
+
 absl::StatusOr<v1::GetModelResponse> FetchModel(
     const SharedConnection& connection, const std::string& name,
     uint64_t version, bool info_only) {
@@ -166,10 +181,9 @@ absl::StatusOr<v1::FenceResponse> Client::Fence(
 absl::StatusOr<v1::Stream> Client::Import(const std::string& name,
                                           const Client& server,
                                           const std::string& source) const {
-  return Upload<v1::ImportStreamRequest>(
-      connection_, "ImportStream", name, [&](const PieceSink& send) {
-        return ExportPieces(server.connection_, source, send);
-      });
+  return ImportPieces(connection_, name, [&](const PieceSink& send) {
+    return ExportPieces(server.connection_, source, send);
+  });
 }
 
 absl::Status Client::DeleteMovedStream(const std::string& name) const {
@@ -289,9 +303,9 @@ absl::Status Client::Export(const std::string& name, std::ostream& out) const {
 
 absl::StatusOr<v1::Stream> Client::Import(const std::string& name,
                                           std::istream& in) const {
-  return Upload<v1::ImportStreamRequest>(
-      connection_, "ImportStream", name,
-      [&](const PieceSink& send) { return ReadPieces(in, send); });
+  return ImportPieces(connection_, name, [&](const PieceSink& send) {
+    return ReadPieces(in, send);
+  });
 }
 
 absl::StatusOr<v1::Stream> Client::Merge(const std::string& name,

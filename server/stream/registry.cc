@@ -10,6 +10,7 @@
 #include "proto/slots.h"
 #include "proto/status_macros.h"
 #include "proto/text.h"
+#include "proto/wire.h"
 #include "spdlog/spdlog.h"
 
 namespace sketchd::server {
@@ -159,8 +160,7 @@ absl::Status Registry::CheckFreeLocked(const std::string& name) const {
   RETURN_IF_ERROR(CheckStreamName(name));
   if (stopped_) return Stopping();
   if (streams_.contains(name)) {
-    return absl::AlreadyExistsError(
-        "it already exists; choose another name, or delete it first");
+    return absl::AlreadyExistsError(kNameTaken);
   }
   if (streams_.size() < resources_.max_streams) return absl::OkStatus();
   return absl::ResourceExhaustedError(

@@ -215,3 +215,13 @@ def test_tokens_and_tls_go_through_the_proxy(tmp_path, monkeypatch):
                      {**HEADERS, "Authorization": "Bearer 0123456789abcdef"},
                      ssl.create_default_context(cafile="ca.crt")).code == 204
         assert list(listed(secured)) == ["node/a", "s"]
+
+
+def test_a_restore_through_the_proxy_can_be_run_again(three, table, tmp_path):
+    path = table(low_rank(300, 240, 3, noise=0.1))
+    for name in "abc":
+        three.train(name, path)
+    three.ctl("backup", tmp_path / "monday")
+    for _ in range(5):
+        three.ctl("delete", "c")
+        assert "restored 1 stream; left 2" in three.ctl("restore", tmp_path / "monday").stderr
