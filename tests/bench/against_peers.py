@@ -55,7 +55,8 @@ def two_pass(folder: Path) -> None:
         fd = common + "sketch: SKETCH_KIND_FREQUENT_DIRECTIONS "
         hold(f"Both passes in process: {describe(table)}", [
             *randomized_svd(table, floor),
-            Contestant(f"fd, size {size}", partial(ours.run, f"{fd} sketch_size: {size}"), table.f1),
+            Contestant(f"fd, size {size}", partial(ours.run, f"{fd} sketch_size: {size}"),
+                       table.f1),
             Contestant(f"fd, default size {4 * table.rank}", partial(ours.run, fd), table.f1),
             Contestant(f"row-projection, sparse, size {10 * table.rank}",
                        partial(ours.run, common + "sketch: SKETCH_KIND_ROW_PROJECTION "

@@ -72,7 +72,7 @@ def generated_documents(rows: int = 80442, words: int = 47236) -> Table:
 
     def zipf(count: int, power: float, size: Any) -> Array:
         weights = np.arange(1, count + 1) ** -power
-        return random.choice(count, size, p=weights / weights.sum())
+        return np.asarray(random.choice(count, size, p=weights / weights.sum()))
 
     vocabularies = zipf(words, 0.6, (300, 2000))
     row = np.repeat(np.arange(rows), 1 + random.lognormal(4.39, 0.6, rows).astype(int))

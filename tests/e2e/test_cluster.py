@@ -218,9 +218,10 @@ def test_tokens_and_tls_go_through_the_proxy(tmp_path, monkeypatch):
 
 
 def test_a_restore_through_the_proxy_can_be_run_again(three, table, tmp_path):
-    path = table(low_rank(300, 240, 3, noise=0.1))
+    path = table(low_rank(100, 5000, 3, noise=0.1))  # Its export takes several pieces.
     for name in "abc":
-        three.train(name, path)
+        three.ctl("create", name)
+        three.ctl("push", name, path)
     three.ctl("backup", tmp_path / "monday")
     for _ in range(5):
         three.ctl("delete", "c")
