@@ -29,7 +29,7 @@ Summary ExactCovariance::Summarize(const Block& pending, const Metric& metric,
   system.vectors.transposeInPlace();
   return {.spectrum = system.UsableValues(),
           .basis = std::make_shared<StoredBasis>(
-              Directions(Precision::kFloat64, std::move(system.vectors)),
+              Directions(Precision::kFloat64, system.vectors),
               DistanceFormula::kTail),
           .error_bound = 0,
           .whole = true};
