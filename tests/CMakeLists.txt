@@ -45,6 +45,7 @@ sketchd_benchmark(product_rate sketchd_sketch)
 sketchd_benchmark(rpc_load sketchd::client)
 sketchd_benchmark(soak_load sketchd::client)
 
+add_subdirectory(compatibility)
 add_subdirectory(fuzz)
 
 # It is loaded ahead of any sanitizer's runtime, so it cannot use one.
@@ -53,7 +54,7 @@ set_target_properties(faulty_disk PROPERTIES COMPILE_OPTIONS "-Wall;-Wextra" LIN
                       LIBRARY_OUTPUT_DIRECTORY ${CMAKE_RUNTIME_OUTPUT_DIRECTORY})
 
 # Debian's Python modules are for Debian's interpreter.
-foreach(name access alerts cli cluster crashes dashboard durability http input_files kubernetes
+foreach(name access alerts cli cluster compatibility crashes dashboard durability http input_files kubernetes
              large_inputs limits packages prometheus public_data python_client remote_write)
   add_test(NAME e2e_${name} COMMAND /usr/bin/python3 -B -m pytest e2e/test_${name}.py
            WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
