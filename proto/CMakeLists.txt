@@ -33,17 +33,15 @@ target_compile_options(sketchd_proto PRIVATE -w)
 set_target_properties(sketchd_proto PROPERTIES UNITY_BUILD OFF EXPORT_NAME proto
                                                POSITION_INDEPENDENT_CODE ON)
 
-add_library(sketchd_json STATIC EXCLUDE_FROM_ALL json.cc)
-target_link_libraries(sketchd_json PUBLIC sketchd_proto)
-
 # Apart from the API, so that it cannot clash with a client program's own copy.
 set(health grpc/health/v1/health)
 add_custom_command(
-  OUTPUT ${health}.pb.cc ${health}.pb.h
-  COMMAND protobuf::protoc -I ${CMAKE_CURRENT_SOURCE_DIR} --cpp_out=. ${health}.proto
+  OUTPUT ${health}.pb.cc ${health}.pb.h ${health}.grpc.pb.cc ${health}.grpc.pb.h
+  COMMAND protobuf::protoc -I ${CMAKE_CURRENT_SOURCE_DIR} --cpp_out=. --grpc_out=.
+          --plugin=protoc-gen-grpc=${GRPC_CPP_PLUGIN} ${health}.proto
   DEPENDS ${health}.proto)
 add_custom_target(sketchd_health_sources DEPENDS ${health}.pb.h)
-add_library(sketchd_health STATIC EXCLUDE_FROM_ALL ${health}.pb.cc)
+add_library(sketchd_health STATIC EXCLUDE_FROM_ALL ${health}.pb.cc ${health}.grpc.pb.cc)
 add_dependencies(sketchd_health sketchd_health_sources)
 target_link_libraries(sketchd_health PUBLIC sketchd_proto)
 target_compile_options(sketchd_health PRIVATE -w)

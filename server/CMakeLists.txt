@@ -1,6 +1,5 @@
 find_package(Eigen3 3.4 REQUIRED NO_MODULE)
 find_package(spdlog REQUIRED)
-find_package(CLI11 REQUIRED)
 find_package(OpenSSL REQUIRED)
 find_package(SQLite3 REQUIRED)
 find_package(ZLIB REQUIRED)
@@ -15,8 +14,8 @@ find_library(GRPC_REFLECTION grpc++_reflection REQUIRED)
 # Each library may use only those above it in this file.
 
 add_library(sketchd_base STATIC
-  base/machine.cc base/memory_budget.cc base/receipt.cc base/state.cc base/strand.cc
-  base/thread_pool.cc)
+  base/clock.cc base/commit_future.cc base/machine.cc base/memory_budget.cc base/state.cc
+  base/strand.cc base/thread_pool.cc)
 target_link_libraries(sketchd_base PUBLIC absl::status absl::statusor absl::strings
                                           absl::str_format Threads::Threads)
 
@@ -41,53 +40,65 @@ add_library(sketchd_model STATIC model/diagnostics.cc model/facts.cc model/model
                                  model/row_analysis.cc)
 target_link_libraries(sketchd_model PUBLIC sketchd_sketch)
 
-add_library(sketchd_detect STATIC
-  detect/block_builder.cc detect/calibration.cc detect/column_moments.cc
-  detect/counter_rates.cc detect/learner.cc detect/monitor.cc detect/online_scorer.cc
-  detect/running_calibration.cc detect/score_digest.cc detect/survey.cc detect/verdict.cc)
-target_link_libraries(sketchd_detect PUBLIC sketchd_model)
+add_library(sketchd_learn STATIC
+  learn/block_builder.cc learn/column_moments.cc learn/learner.cc learn/online_learner.cc
+  learn/survey.cc)
+target_link_libraries(sketchd_learn PUBLIC sketchd_model)
+
+add_library(sketchd_alert STATIC
+  alert/alerter.cc alert/calibration.cc alert/decision.cc alert/explanation.cc alert/incidents.cc
+  alert/monitor.cc alert/running_calibration.cc alert/score_digest.cc alert/score_history.cc)
+target_link_libraries(sketchd_alert PUBLIC sketchd_learn)
+
+add_library(sketchd_schema STATIC
+  schema/column_map.cc schema/column_names.cc schema/counter_rates.cc schema/rows_decoder.cc
+  schema/stream_columns.cc)
+target_link_libraries(sketchd_schema PUBLIC sketchd_linalg sketchd_proto)
 
 add_library(sketchd_store STATIC
-  store/data_folder.cc store/database.cc store/export_format.cc store/parsed_size.cc
-  store/store.cc store/tables.cc)
-target_link_libraries(sketchd_store PUBLIC sketchd_base sketchd_proto spdlog::spdlog
-                                    PRIVATE PkgConfig::DEFLATE SQLite::SQLite3)
+  store/data_folder.cc store/database.cc store/store.cc store/tables.cc)
+target_link_libraries(sketchd_store PUBLIC sketchd_base spdlog::spdlog PkgConfig::DEFLATE
+                                    PRIVATE SQLite::SQLite3)
+
+add_library(sketchd_journal STATIC journal/export_format.cc journal/journal.cc journal/parsing.cc)
+target_link_libraries(sketchd_journal PUBLIC sketchd_schema sketchd_store)
 
 add_library(sketchd_stream STATIC
-  stream/column_map.cc stream/column_names.cc stream/config.cc stream/fences.cc
-  stream/gatherer.cc stream/incident_log.cc stream/journal.cc stream/merge_rules.cc
-  stream/model_info.cc stream/producers.cc
-  stream/published_model.cc stream/registry.cc stream/rows_decoder.cc stream/sample_intake.cc
-  stream/score_history.cc stream/stream.cc stream/stream_state.cc
-  stream/stream_state_gathering.cc stream/stream_state_saving.cc stream/subscription.cc)
-target_link_libraries(sketchd_stream PUBLIC sketchd_detect sketchd_store absl::flat_hash_map
+  stream/admission.cc stream/alert_messages.cc stream/config.cc stream/fences.cc
+  stream/frozen_models.cc stream/merge_rules.cc stream/model_info.cc stream/producers.cc
+  stream/provenance.cc stream/published_model.cc stream/registry.cc stream/score_session.cc
+  stream/scrape_assembler.cc stream/stream.cc stream/stream_state.cc stream/stream_view.cc
+  stream/subscription.cc)
+target_link_libraries(sketchd_stream PUBLIC sketchd_alert sketchd_journal absl::flat_hash_map
                                      PRIVATE ZLIB::ZLIB)
 
 add_library(sketchd_telemetry STATIC telemetry/request_stats.cc)
 target_link_libraries(sketchd_telemetry PUBLIC sketchd_base PkgConfig::PROMETHEUS)
 
 add_library(sketchd_access STATIC
-  access/address.cc access/gate.cc access/memory_file.cc access/secrets.cc)
+  access/address.cc access/authenticator.cc access/memory_file.cc access/secrets.cc)
 target_link_libraries(sketchd_access PUBLIC sketchd_base PRIVATE OpenSSL::Crypto spdlog::spdlog)
 
+add_library(sketchd_ingest STATIC
+  ingest/forwarder.cc ingest/remote_write.cc ingest/sample_intake.cc ingest/series_namer.cc
+  ingest/write_decoder.cc)
+target_link_libraries(sketchd_ingest PUBLIC sketchd_access sketchd_stream sketchd::client
+                                            Snappy::snappy
+                                     PRIVATE OpenSSL::Crypto PkgConfig::HTTP)
+
 add_library(sketchd_rpc STATIC rpc/call.cc rpc/handlers.cc rpc/health.cc rpc/server.cc)
-target_link_libraries(sketchd_rpc PUBLIC sketchd_access sketchd_stream sketchd_telemetry
+target_link_libraries(sketchd_rpc PUBLIC sketchd_ingest sketchd_telemetry
                                   PRIVATE sketchd_health ${GRPC_REFLECTION})
 
-add_library(sketchd_remote_write STATIC
-  http/remote_write.cc http/series_namer.cc http/write_decoder.cc)
-target_link_libraries(sketchd_remote_write PUBLIC sketchd_access sketchd_stream Snappy::snappy
-                                           PRIVATE OpenSSL::Crypto PkgConfig::HTTP)
-
 add_library(sketchd_http STATIC
-  http/dashboard.cc http/fleet.cc http/forwarder.cc http/http_server.cc http/metrics_page.cc
-  http/routes.cc)
-target_link_libraries(sketchd_http PUBLIC sketchd_remote_write sketchd_telemetry sketchd::client
-                                   PRIVATE sketchd_json PkgConfig::HTTP)
+  http/dashboard.cc http/fleet.cc http/http_server.cc http/metrics_page.cc http/routes.cc)
+target_link_libraries(sketchd_http PUBLIC sketchd_ingest sketchd_telemetry
+                                   PRIVATE sketchd_common PkgConfig::HTTP)
 target_compile_definitions(sketchd_http PRIVATE SKETCHD_VERSION="${PROJECT_VERSION}")
-sketchd_embed(sketchd_http dashboard_assets.h dashboard.html dashboard.css dashboard.js
-              fleet_view.js format.js stream_view.js)
+sketchd_embed(sketchd_http dashboard_assets.h
+  http/web/dashboard.html http/web/dashboard.css http/web/dashboard.js http/web/fleet_view.js
+  http/web/format.js http/web/stream_view.js)
 
 add_executable(sketchd flags.cc main.cc)
-target_link_libraries(sketchd PRIVATE sketchd_http sketchd_rpc CLI11::CLI11)
+target_link_libraries(sketchd PRIVATE sketchd_http sketchd_rpc sketchd_common)
 target_compile_definitions(sketchd PRIVATE SKETCHD_VERSION="${PROJECT_VERSION}")

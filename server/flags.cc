@@ -10,6 +10,7 @@
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
+#include "client/common/flag_kinds.h"
 #include "google/protobuf/io/tokenizer.h"
 #include "google/protobuf/text_format.h"
 #include "server/base/machine.h"
@@ -25,25 +26,14 @@ Address ParseAddress(const char* flag, const std::string& text) {
                              "expected HOST:PORT, such as 127.0.0.1:7433");
 }
 
-CLI::Validator Between(int64_t least, int64_t most) {
-  return {[=](const std::string& text) {
-            int64_t number = 0;
-            const bool fits = absl::SimpleAtoi(text, &number) &&
-                              number >= least && number <= most;
-            return fits ? ""
-                        : absl::StrCat("expected a whole number from ", least,
-                                       " to ", most, ", with no unit");
-          },
-          ""};
-}
-
+// A count whose help ends with its default.
 template <typename T>
-CLI::Option* AddCount(CLI::App& app, const char* flag, T& count, int most,
-                      const std::string& help, int least = 1) {
-  return app
-      .add_option(flag, count, absl::StrCat(help, "; by default ", count))
-      ->check(Between(least, most))
-      ->type_name("N");
+CLI::Option* AddSetting(CLI::App& app, const char* flag, T& count, int max,
+                        const std::string& help, int min = 1) {
+  return AddCount(
+      app, flag, min, max,
+      [&count](uint64_t value) { count = static_cast<T>(value); },
+      absl::StrCat(help, "; by default ", count));
 }
 
 std::string DefaultDataDir() {
@@ -88,8 +78,8 @@ void DefineServing(CLI::App& app, Flags& flags) {
       ->check([](const std::string& path) {
         return path.empty() ? "expected a folder" : "";
       });
-  AddCount(app, "--threads", flags.threads, 1024,
-           "Threads for learning, and as many for scoring");
+  AddSetting(app, "--threads", flags.threads, 1024,
+             "Threads for learning, and as many for scoring");
   app.add_option("--log-level", flags.log_level,
                  "How much to log to standard error; by default info")
       ->check(CLI::IsMember({"debug", "info", "warn", "error"}).description(""))
@@ -104,15 +94,15 @@ void DefineLimits(CLI::App& app, Flags& flags) {
       ->transform(CLI::AsSizeValue(/*kb_is_1000=*/true).description(""))
       ->check(CLI::Range(uint64_t{16} << 20, uint64_t{1} << 50).description(""))
       ->type_name("BYTES");
-  AddCount(app, "--max-streams", flags.max_streams, INT32_MAX,
-           "The most streams");
-  AddCount(app, "--max-calls", flags.max_calls, INT32_MAX,
-           "The most open calls");
-  AddCount(app, "--metrics-streams", flags.metrics_streams, INT32_MAX,
-           "The most streams with series of their own in /metrics",
-           /*least=*/0);
-  AddCount(app, "--idle-timeout", flags.idle_seconds, 1'000'000,
-           "Ends a call or connection whose client is silent")
+  AddSetting(app, "--max-streams", flags.max_streams, INT32_MAX,
+             "The most streams");
+  AddSetting(app, "--max-calls", flags.max_calls, INT32_MAX,
+             "The most open calls");
+  AddSetting(app, "--metrics-streams", flags.metrics_streams, INT32_MAX,
+             "The most streams with series of their own in /metrics",
+             /*min=*/0);
+  AddSetting(app, "--idle-timeout", flags.idle_seconds, 1'000'000,
+             "Ends a call or connection whose client is silent")
       ->type_name("SECONDS");
 }
 
@@ -163,18 +153,18 @@ void DefineRemoteWrite(CLI::App& app, Flags& flags) {
          "The metrics to leave out, in place of " + flags.series.ignored)
       ->check(check_pattern)
       ->type_name("REGEX");
-  app.add_option("--scrape-step", flags.step_seconds,
-                 "Rounds times down to this, for a stream whose series are "
-                 "scraped apart")
-      ->check(Between(0, 86'400))
+  AddSetting(
+      app, "--scrape-step", flags.step_seconds, 86'400,
+      "Rounds times down to this, for a stream whose series are scraped apart",
+      /*min=*/0)
       ->type_name("SECONDS");
-  AddCount(app, "--scrape-wait", flags.intake.wait_seconds, 86'400,
-           "How long a row waits for a missing series")
+  AddSetting(app, "--scrape-wait", flags.intake.wait_seconds, 86'400,
+             "How long a row waits for a missing series")
       ->type_name("SECONDS");
-  AddCount(app, "--max-series", flags.intake.max_series, 1'000'000,
-           "The most series in one stream");
-  AddCount(app, "--retire-after", flags.intake.retire_after_rows, INT32_MAX,
-           "Drops a series that has had no value for this long")
+  AddSetting(app, "--max-series", flags.intake.max_series, 1'000'000,
+             "The most series in one stream");
+  AddSetting(app, "--retire-after", flags.intake.retire_after_rows, INT32_MAX,
+             "Drops a series that has had no value for this long")
       ->type_name("ROWS");
   CLI::Option* forward =
       app.add_option(
@@ -184,8 +174,8 @@ void DefineRemoteWrite(CLI::App& app, Flags& flags) {
             return Address::Parse(text) ? "" : "expected HOST:PORT";
           })
           ->type_name("HOST:PORT");
-  app.add_option("--forward-ca", flags.forward_authority,
-                 "Forwards over TLS, trusting this authority")
+  app.add_option("--forward-ca", flags.forward_ca,
+                 "Forwards over TLS, trusting this certificate authority")
       ->needs(forward)
       ->type_name("FILE");
 }
@@ -240,8 +230,9 @@ void DefineAccess(CLI::App& app, SecretFiles& files, bool& insecure) {
                                  "The server's certificate chain, as PEM");
   certificate->needs(
       add("--tls-key", files.key, "Its private key")->needs(certificate));
-  add("--tls-client-ca", files.client_authority,
-      "Admits only clients with a certificate from this authority")
+  add("--tls-client-ca", files.client_ca,
+      "Admits only clients with a certificate signed by this certificate "
+      "authority")
       ->needs(certificate);
   app.add_flag("--insecure", insecure,
                "Allows listening beyond loopback with no authentication");

@@ -8,9 +8,9 @@
 
 #include "server/access/address.h"
 #include "server/access/secrets.h"
-#include "server/http/series_namer.h"
-#include "server/stream/limits.h"
-#include "server/stream/sample_intake.h"
+#include "server/base/limits.h"
+#include "server/ingest/sample_intake.h"
+#include "server/ingest/series_namer.h"
 
 namespace sketchd::server {
 
@@ -32,7 +32,7 @@ struct Flags {
   int step_seconds = 0;  // 0 leaves the samples' times as they are.
   IntakeOptions intake;
   std::string forward_to;
-  std::string forward_authority;
+  std::string forward_ca;
   std::string log_level = "info";
   int connection_fd = -1;  // How sketchctl reaches its private server.
 };

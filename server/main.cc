@@ -15,15 +15,16 @@
 #include <string>
 #include <tuple>
 
+#include "client/common/process_tuning.h"
+#include "client/common/small_file.h"
+#include "client/common/status_macros.h"
+#include "client/common/text.h"
 #include "grpc/support/log.h"
-#include "proto/process_tuning.h"
-#include "proto/small_file.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
+#include "server/base/ticker.h"
 #include "server/flags.h"
-#include "server/http/forwarder.h"
 #include "server/http/http_server.h"
 #include "server/http/routes.h"
+#include "server/ingest/forwarder.h"
 #include "server/linalg/blas.h"
 #include "server/rpc/server.h"
 #include "server/stream/registry.h"
@@ -34,7 +35,8 @@ namespace sketchd::server {
 namespace {
 
 // Well within the 30 s that Kubernetes gives a pod to stop.
-constexpr std::chrono::seconds kTimeForLastCheckpoints(8);
+constexpr std::chrono::seconds kTimeToStop(8);
+constexpr std::chrono::seconds kTimeForLastCheckpoints(7);
 
 void SetUpLogging(const std::string& level) {
   spdlog::set_default_logger(spdlog::stderr_color_mt("sketchd"));
@@ -92,6 +94,13 @@ uint64_t Entropy() {
   return std::uniform_int_distribution<uint64_t>()(device);
 }
 
+// Some work, such as a large eigenproblem, cannot be cancelled. All that was
+// acknowledged is on disk, so there is no need to wait for it.
+[[noreturn]] void AbandonWork() {
+  spdlog::warn("stopped without waiting for work that was still running");
+  std::_Exit(0);
+}
+
 void FollowSecretsUntilStopped(Secrets& secrets, HttpServer* http) {
   absl::Status reported;
   int signal = 0;
@@ -111,9 +120,8 @@ absl::StatusOr<std::unique_ptr<Forwarder>> MakeForwarder(
     const Flags& flags, const Secrets& secrets) {
   if (flags.forward_to.empty()) return nullptr;
   ClientOptions options;
-  if (!flags.forward_authority.empty()) {
-    ASSIGN_OR_RETURN(std::string authority,
-                     ReadSmallFile(flags.forward_authority));
+  if (!flags.forward_ca.empty()) {
+    ASSIGN_OR_RETURN(std::string authority, ReadSmallFile(flags.forward_ca));
     options.tls = {std::move(authority), secrets.tls().certificate,
                    secrets.tls().key};
   }
@@ -121,17 +129,16 @@ absl::StatusOr<std::unique_ptr<Forwarder>> MakeForwarder(
 }
 
 // Null if there is to be no HTTP.
-absl::StatusOr<std::unique_ptr<HttpServer>> StartHttp(const Flags& flags,
-                                                      const Routes& routes,
-                                                      const Secrets& secrets,
-                                                      MemoryBudget& memory,
-                                                      RequestStats& stats) {
+absl::StatusOr<std::unique_ptr<HttpServer>> StartHttp(
+    const Flags& flags, const Routes& routes, const Secrets& secrets,
+    MemoryBudget& memory, RequestStats& stats, const Clock& clock) {
   if (!flags.http) return nullptr;
-  constexpr int kLongestIdleSeconds = 120;
+  constexpr int kMaxIdleSeconds = 120;
   auto http = HttpServer::Start(
       {*flags.http, std::min(flags.max_calls, kMaxHttpConnections),
-       std::chrono::seconds(std::min(flags.idle_seconds, kLongestIdleSeconds)),
-       [&routes](const HttpRequest& request) { return routes.Plan(request); }},
+       std::chrono::seconds(std::min(flags.idle_seconds, kMaxIdleSeconds)),
+       [&routes](const HttpRequest& request) { return routes.Plan(request); },
+       clock},
       secrets, memory, stats);
   if (http.ok()) {
     spdlog::info("the dashboard is at {}://{}/",
@@ -151,20 +158,22 @@ RpcOptions RpcOptionsFrom(const Flags& flags) {
           flags.max_calls, std::chrono::seconds(flags.idle_seconds)};
 }
 
-absl::Status Serve(const Flags& flags) {
+absl::Status Serve(const Flags& flags, const Clock& clock) {
+  std::optional<Ticker> stop_deadline;  // First, so that it outlasts the rest.
   const std::string kernels = ConfigureBlas();
   Secrets secrets(flags.secrets);
   RETURN_IF_ERROR(secrets.Reload());
   MemoryBudget memory(flags.memory_budget);
   RequestStats stats;
   std::unique_ptr<Store> store;
-  const auto start = std::chrono::steady_clock::now();
+  const Clock::TimePoint start = clock.Now();
   if (!flags.data_dir.empty()) {
-    ASSIGN_OR_RETURN(store, Store::Open(flags.data_dir));
+    ASSIGN_OR_RETURN(store, Store::Open(flags.data_dir, clock));
   }
   ThreadPool learners(flags.threads);
   ThreadPool readers(flags.threads);
-  Registry registry({learners, memory, store.get(), flags.max_streams},
+  ThreadPool notifier(1);
+  Registry registry({learners, memory, store.get(), flags.max_streams, clock},
                     Entropy());
   SampleIntake intake(registry, flags.intake);
 
@@ -175,23 +184,28 @@ absl::Status Serve(const Flags& flags) {
   RemoteWrite remote_write(std::move(namer),
                            std::max(1, 1000 * flags.step_seconds),
                            forwarder ? *forwarder : intake, memory);
-  Routes routes({secrets.gate(), registry, stats, remote_write,
+  Routes routes({secrets.authenticator(), registry, stats, remote_write,
                  flags.metrics_streams, !flags.secrets.authenticates(),
                  flags.http_names, forwarder != nullptr});
   ASSIGN_OR_RETURN(const auto http,
-                   StartHttp(flags, routes, secrets, memory, stats));
+                   StartHttp(flags, routes, secrets, memory, stats, clock));
 
   RETURN_IF_ERROR(registry.Recover());
-  spdlog::info(
-      "loaded {} from {} in {:.1f} s", Counted(registry.All().size(), "stream"),
-      Quoted(flags.data_dir),
-      std::chrono::duration<double>(std::chrono::steady_clock::now() - start)
-          .count());
+  spdlog::info("loaded {} from {} in {:.1f} s",
+               Counted(registry.All().size(), "stream"), Quoted(flags.data_dir),
+               clock.SecondsSince(start));
   intake.Start();
-  ASSIGN_OR_RETURN(
-      const auto rpc,
-      RpcServer::Start(RpcOptionsFrom(flags),
-                       {registry, readers, memory, intake, stats}, secrets));
+  const Ticker due_rows(std::chrono::milliseconds(500),
+                        [&] { intake.LearnDueRows(); });
+  ASSIGN_OR_RETURN(const auto rpc,
+                   RpcServer::Start(RpcOptionsFrom(flags),
+                                    {registry, readers, notifier, memory,
+                                     intake, stats, clock},
+                                    secrets));
+  std::optional<Ticker> idle_calls;
+  if (flags.connection_fd < 0)
+    idle_calls.emplace(std::chrono::seconds(1),
+                       [&] { rpc->ExpireIdleCalls(); });
   routes.SetReady(true);
   if (!flags.secrets.tokens.empty() && !flags.secrets.encrypts() &&
       !flags.listen.IsLoopback())
@@ -203,6 +217,7 @@ absl::Status Serve(const Flags& flags) {
       ByteSize(static_cast<double>(memory.total())));
 
   FollowSecretsUntilStopped(secrets, http.get());
+  stop_deadline.emplace(kTimeToStop, AbandonWork);
   routes.SetReady(false);
   rpc->StopServing();
   registry.Stop(kTimeForLastCheckpoints);
@@ -221,7 +236,7 @@ int main(int argc, char** argv) try {
   server::SetUpLogging(flags.log_level);
   server::AllowManyConnections();
   const server::Signals signals;
-  const absl::Status status = server::Serve(flags);
+  const absl::Status status = server::Serve(flags, server::Clock::System());
   status.ok() ? spdlog::info("stopped")
               : spdlog::error("{}", std::string(status.message()));
   return status.ok() ? 0 : 1;

@@ -4,9 +4,9 @@
 
 #include "CLI/CLI.hpp"
 #include "absl/strings/numbers.h"
-#include "client/cli/flag_kinds.h"
 #include "client/cli/model_flags.h"
-#include "proto/slots.h"
+#include "client/common/flag_kinds.h"
+#include "client/common/slots.h"
 #include "sketchd/client.h"
 
 namespace sketchd::cli {
@@ -233,14 +233,11 @@ void AddSlots(const std::string& range, std::set<uint32_t>& slots) {
   while (first <= last) slots.insert(first++);
 }
 
-void AddClusterCommands(CLI::App& app, Arguments& arguments) {
-  AddCommand(app, "ping",
-             "Succeed if the server is up and ready; it needs no token");
-  CLI::App& move = AddCommand(app, "move",
-                              "Move streams with all their state from this "
-                              "server to another; safe to run again");
-  move.add_option("NAME", arguments.sources, "Single streams")->type_name("");
-  move.add_option_function<std::vector<std::string>>(
+void AddStreamSelection(CLI::App& command, Arguments& arguments) {
+  command.add_option("NAME", arguments.sources, "Single streams")
+      ->type_name("");
+  command
+      .add_option_function<std::vector<std::string>>(
           "--slots",
           [&](const std::vector<std::string>& ranges) {
             for (const std::string& range : ranges)
@@ -250,6 +247,19 @@ void AddClusterCommands(CLI::App& app, Arguments& arguments) {
       ->delimiter(',')
       ->allow_extra_args(false)
       ->type_name("7,64-85");
+  command.callback([&] {
+    if (arguments.sources.empty() && arguments.slots.empty())
+      throw CLI::RequiredError("NAME or --slots");
+  });
+}
+
+void AddClusterCommands(CLI::App& app, Arguments& arguments) {
+  AddCommand(app, "ping",
+             "Succeed if the server is up and ready; it needs no token");
+  CLI::App& move = AddCommand(app, "move",
+                              "Move streams with all their state from this "
+                              "server to another; safe to run again");
+  AddStreamSelection(move, arguments);
   move.add_option("--to", arguments.target_server,
                   "The other server itself, not a proxy")
       ->required()
@@ -267,29 +277,24 @@ void AddClusterCommands(CLI::App& app, Arguments& arguments) {
           "The other's"));
   for (const char* flag : {"--from-shard", "--to-shard"})
     move.get_option(flag)->needs("--map");
-  move.callback([&] {
-    if (arguments.sources.empty() && arguments.slots.empty())
-      throw CLI::RequiredError("NAME or --slots");
-  });
+  AddStreamSelection(AddCommand(app, "unfence",
+                                "Let streams take rows here again, after a "
+                                "move that you have abandoned"),
+                     arguments);
 }
 
 void AddConnectionFlags(CLI::App& app, Arguments& arguments) {
-  static constexpr double kLongestSeconds = 1e7;
   app.add_option("--server", arguments.server,
                  std::string("By default ") + kDefaultAddress)
       ->type_name("HOST:PORT");
   AddAmount(
       app, "--timeout", Zero::kRefused,
-      [&](double seconds) {
-        arguments.timeout_seconds = std::min(seconds, kLongestSeconds);
-      },
+      [&](double seconds) { arguments.timeout_seconds = seconds; },
       "How long to wait for any one answer; by default 600")
       ->type_name("SECONDS");
   AddAmount(
       app, "--retry-for", Zero::kAllowed,
-      [&](double seconds) {
-        arguments.retry_seconds = std::min(seconds, kLongestSeconds);
-      },
+      [&](double seconds) { arguments.retry_seconds = seconds; },
       "How long to wait for a server that has gone away; by default 60, or the "
       "timeout if that is less")
       ->type_name("SECONDS");
@@ -303,10 +308,10 @@ void AddConnectionFlags(CLI::App& app, Arguments& arguments) {
   add("--token-file", arguments.token_file, "SKETCHCTL_TOKEN_FILE",
       "Holds the token, unless SKETCHCTL_TOKEN does");
   app.add_flag("--tls", arguments.tls,
-               "Encrypt, trusting the system's authorities")
+               "Encrypt, trusting the system's certificate authorities")
       ->group("Access");
-  add("--tls-ca", arguments.tls_authority, "SKETCHCTL_TLS_CA",
-      "Encrypt, trusting this authority");
+  add("--tls-ca", arguments.tls_ca, "SKETCHCTL_TLS_CA",
+      "Encrypt, trusting this certificate authority");
   CLI::Option* certificate =
       add("--tls-cert", arguments.tls_certificate, "SKETCHCTL_TLS_CERT",
           "This client's certificate");

@@ -23,7 +23,7 @@ struct Arguments {
   std::optional<double> retry_seconds;
   std::string token_file;
   bool tls = false;
-  std::string tls_authority;
+  std::string tls_ca;
   std::string tls_certificate;
   std::string tls_key;
   std::string tls_server_name;

@@ -7,11 +7,11 @@
 #include "absl/strings/str_split.h"
 #include "client/cli/commands.h"
 #include "client/cli/console.h"
-#include "client/cli/stream_names.h"
 #include "client/cli/whole_file.h"
-#include "proto/small_file.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
+#include "client/common/small_file.h"
+#include "client/common/status_macros.h"
+#include "client/common/text.h"
+#include "client/common/wire.h"
 
 namespace sketchd::cli {
 namespace {
@@ -39,9 +39,8 @@ absl::Status FolderError(const fs::path& folder, const std::string& cause) {
 }
 
 // Whether the fault lies with one stream, so that the others are worth trying.
-bool IsOfOneStream(const absl::Status& status, const std::string& name) {
-  return !absl::IsPermissionDenied(status) &&
-         Unnamed(status, name) != status.message();
+bool IsOfOneStream(const absl::Status& status) {
+  return !absl::IsPermissionDenied(status) && HasCause(status);
 }
 
 absl::StatusOr<std::vector<std::string>> ReadIndex(const fs::path& folder) {
@@ -65,10 +64,10 @@ absl::Status CheckIsSame(const Client& client, const std::string& name,
                          const std::string& line) {
   ASSIGN_OR_RETURN(const v1::Stream present, client.GetStream(name));
   if (IndexLine(present) == line) return absl::OkStatus();
-  return absl::AlreadyExistsError(
-      absl::StrCat(AboutStream(name),
-                   "the server has another stream of this name; stop what "
-                   "sends to it, delete it, and restore again"));
+  const absl::Status taken = absl::AlreadyExistsError(
+      "the server has another stream of this name; stop what sends to it, "
+      "delete it, and restore again");
+  return WithContext(taken, absl::StrCat(AboutStream(name), taken.message()));
 }
 
 absl::Status Incomplete(size_t failures, const char* verb) {
@@ -105,7 +104,7 @@ absl::Status Backup(const Client& client, const Arguments& arguments) {
     if (status.ok()) saved.push_back(IndexLine(stream));
     if (status.ok() || absl::IsNotFound(status))
       continue;  // Deleted meanwhile.
-    if (!IsOfOneStream(status, stream.name())) return status;
+    if (!IsOfOneStream(status)) return status;
     Say(absl::StrCat("warning: ", status.message()));
     ++failures;
   }
@@ -140,7 +139,7 @@ absl::Status Restore(const Client& client, const Arguments& arguments) {
       ++(taken ? present : restored);
       continue;
     }
-    if (in.ok() && !IsOfOneStream(status, name)) return status;
+    if (in.ok() && !IsOfOneStream(status)) return status;
     Say(absl::StrCat("warning: ", status.message()));
     ++failures;
   }

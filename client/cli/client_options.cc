@@ -6,15 +6,17 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "client/cli/console.h"
-#include "proto/small_file.h"
-#include "proto/status_macros.h"
+#include "client/common/small_file.h"
+#include "client/common/status_macros.h"
+#include "client/common/wire.h"
 
 namespace sketchd::cli {
 namespace {
 
 std::chrono::milliseconds Milliseconds(double seconds) {
   return std::chrono::ceil<std::chrono::milliseconds>(
-      std::chrono::duration<double>(seconds));
+      std::min<std::chrono::duration<double>>(
+          std::chrono::duration<double>(seconds), kMaxWait));
 }
 
 absl::StatusOr<std::string> ContentOf(const std::string& path) {
@@ -39,7 +41,8 @@ absl::StatusOr<ClientOptions> ClientOptionsFor(const Arguments& arguments) {
   ClientOptions options{
       .timeout = Milliseconds(arguments.timeout_seconds),
       .retry_for = Milliseconds(arguments.retry_seconds.value_or(
-          std::min(60.0, arguments.timeout_seconds)))};
+          std::min(60.0, arguments.timeout_seconds))),
+      .attach_causes = true};
   options.on_retry = [seconds = std::chrono::duration<double>(options.retry_for)
                                     .count()](const absl::Status& cause) {
     Note(absl::StrCat(absl::IsUnavailable(cause) ? "the server is not available"
@@ -48,10 +51,10 @@ absl::StatusOr<ClientOptions> ClientOptionsFor(const Arguments& arguments) {
   };
   ASSIGN_OR_RETURN(options.token, TokenFor(arguments));
   TlsOptions tls{.server_name = arguments.tls_server_name};
-  ASSIGN_OR_RETURN(tls.authority, ContentOf(arguments.tls_authority));
+  ASSIGN_OR_RETURN(tls.authority, ContentOf(arguments.tls_ca));
   ASSIGN_OR_RETURN(tls.certificate, ContentOf(arguments.tls_certificate));
   ASSIGN_OR_RETURN(tls.key, ContentOf(arguments.tls_key));
-  if (arguments.tls || !arguments.tls_authority.empty() ||
+  if (arguments.tls || !arguments.tls_ca.empty() ||
       !arguments.tls_certificate.empty() || !tls.server_name.empty())
     options.tls = std::move(tls);
   return options;

@@ -5,7 +5,7 @@
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
-#include "proto/text.h"
+#include "client/common/text.h"
 
 namespace sketchd::cli {
 namespace {

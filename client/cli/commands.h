@@ -37,6 +37,7 @@ absl::Status Restore(const Client& client, const Arguments& arguments);
 
 // move_command.cc
 absl::Status Move(const Client& client, const Arguments& arguments);
+absl::Status Unfence(const Client& client, const Arguments& arguments);
 
 }  // namespace sketchd::cli
 

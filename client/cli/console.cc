@@ -10,7 +10,7 @@
 
 #include "absl/strings/str_format.h"
 #include "client/cli/safe_text.h"
-#include "proto/text.h"
+#include "client/common/text.h"
 
 namespace sketchd::cli {
 namespace {

@@ -9,9 +9,8 @@
 #include "absl/time/time.h"
 #include "client/cli/safe_text.h"
 #include "client/cli/text_table.h"
-#include "proto/json.h"
-#include "proto/silence.h"
-#include "proto/text.h"
+#include "client/common/spelling.h"
+#include "client/common/text.h"
 
 namespace sketchd::cli {
 namespace {
@@ -79,12 +78,20 @@ void AddModel(const v1::ModelInfo& model, std::vector<TableRow>& rows) {
 }
 
 std::string StateOf(const v1::Stream& stream) {
-  if (!stream.problem().empty()) return "NOT LOADED";
-  if (stream.fenced()) return "fenced";
-  if (stream.config().two_pass_only()) return "two-pass only";
-  if (IsSilent(stream)) return "silent";
-  if (!stream.has_threshold()) return "warming up";
-  return stream.latest_incident().open() ? "INCIDENT" : "normal";
+  switch (stream.state()) {
+    case v1::Stream::STATE_NOT_LOADED:
+      return "NOT LOADED";
+    case v1::Stream::STATE_INCIDENT:
+      return "INCIDENT";
+    case v1::Stream::STATE_TWO_PASS_ONLY:
+      return "two-pass only";
+    case v1::Stream::STATE_WARMING_UP:
+      return "warming up";
+    case v1::Stream::STATE_UNSPECIFIED:
+      return "-";
+    default:
+      return Spelt(stream.state());
+  }
 }
 
 }  // namespace

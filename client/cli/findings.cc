@@ -3,18 +3,18 @@
 #include <algorithm>
 
 #include "absl/strings/str_cat.h"
-#include "proto/text.h"
+#include "client/common/text.h"
 
 namespace sketchd::cli {
 namespace {
 
-void KeepWorst(std::vector<FileIncident>& incidents, size_t most) {
+void KeepWorst(std::vector<FileIncident>& incidents, size_t limit) {
   std::stable_sort(incidents.begin(), incidents.end(),
                    [](const FileIncident& a, const FileIncident& b) {
                      return a.incident.peak_score().score() >
                             b.incident.peak_score().score();
                    });
-  incidents.resize(std::min(incidents.size(), most));
+  incidents.resize(std::min(incidents.size(), limit));
 }
 
 }  // namespace
@@ -29,22 +29,34 @@ std::string FileIncident::Rows() const {
 void Findings::Add(const ScoredRow& row) {
   ++rows_;
   judged_rows_ += row.score.has_p_value() ? 1 : 0;
-  if (row.score.anomaly()) {
-    ++flagged_rows_;
-    if (tracker_.AddFlagged(row.row, row.unix_nanos, row.score))
-      open_.start_time = row.time;
-    open_.end_time = row.time;
-  } else if (tracker_.AddNormal(row.row)) {
-    closed_.push_back({tracker_.latest(), open_.start_time, open_.end_time});
-    if (closed_.size() > 2 * most_) KeepWorst(closed_, most_);
+  if (!row.score.anomaly()) return;
+  ++flagged_rows_;
+  v1::Moment moment;
+  moment.set_row(row.row);
+  if (row.unix_nanos) moment.set_unix_nanos(*row.unix_nanos);
+  const bool begins =
+      incidents_.empty() ||
+      row.score.incident() != incidents_.back().incident.number();
+  if (begins) {
+    ++incident_count_;
+    if (incidents_.size() > 2 * limit_) KeepWorst(incidents_, limit_);
+    incidents_.push_back({.start_time = row.time});
+    incidents_.back().incident.set_number(row.score.incident());
+    *incidents_.back().incident.mutable_start() = moment;
+  }
+  incidents_.back().end_time = row.time;
+  v1::Incident& incident = incidents_.back().incident;
+  *incident.mutable_end() = moment;
+  incident.set_flagged_rows(incident.flagged_rows() + 1);
+  if (begins || row.score.score() > incident.peak_score().score()) {
+    *incident.mutable_peak() = moment;
+    *incident.mutable_peak_score() = row.score;
   }
 }
 
 std::vector<FileIncident> Findings::Worst() const {
-  std::vector<FileIncident> worst = closed_;
-  if (tracker_.latest().open())
-    worst.push_back({tracker_.latest(), open_.start_time, open_.end_time});
-  KeepWorst(worst, most_);
+  std::vector<FileIncident> worst = incidents_;
+  KeepWorst(worst, limit_);
   return worst;
 }
 

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "client/cli/score_output.h"
-#include "proto/incident_tracker.h"
+#include "sketchd/v1/rows.pb.h"
 
 namespace sketchd::cli {
 
@@ -20,15 +20,16 @@ struct FileIncident {
   std::string Rows() const;
 };
 
-// What a file's scores come to, in memory that does not grow with the file.
+// A summary of a file's scores and of the incidents that the server put them
+// in, in memory that does not grow with the file.
 class Findings {
  public:
-  // Only the worst `most` incidents are kept.
-  explicit Findings(size_t most) : most_(most) {}
+  // Only the worst `limit` incidents are kept.
+  explicit Findings(size_t limit) : limit_(limit) {}
 
   void Add(const ScoredRow& row);
 
-  uint64_t incident_count() const { return tracker_.latest().number(); }
+  uint64_t incident_count() const { return incident_count_; }
 
   // The highest peak first.
   std::vector<FileIncident> Worst() const;
@@ -40,13 +41,13 @@ class Findings {
   bool CouldBeChance(const v1::Incident& incident) const;
 
  private:
-  size_t most_;
+  size_t limit_;
   uint64_t rows_ = 0;
   uint64_t judged_rows_ = 0;
   uint64_t flagged_rows_ = 0;
-  IncidentTracker tracker_;
-  FileIncident open_;
-  std::vector<FileIncident> closed_;
+  uint64_t incident_count_ = 0;
+  // The last one may still grow. The others are the worst of the rest.
+  std::vector<FileIncident> incidents_;
 };
 
 }  // namespace sketchd::cli

@@ -6,7 +6,8 @@
 namespace sketchd::cli {
 
 // From now on the first SIGINT, SIGTERM or SIGHUP does not end the process, but
-// is reported by CheckInterrupt, so that there is time to clean up.
+// is reported by CheckInterrupt, so that there is time to clean up. A signal
+// that was being ignored, as under nohup, stays ignored.
 void DeferInterrupts();
 
 // CANCELLED if such a signal has come.

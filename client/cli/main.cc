@@ -13,9 +13,9 @@
 #include "client/cli/console.h"
 #include "client/cli/interrupt.h"
 #include "client/cli/private_server.h"
+#include "client/common/process_tuning.h"
+#include "client/common/status_macros.h"
 #include "grpc/support/log.h"
-#include "proto/process_tuning.h"
-#include "proto/status_macros.h"
 
 namespace sketchd::cli {
 namespace {
@@ -61,7 +61,8 @@ absl::Status Run(Arguments& arguments) {
           {"info", Info},           {"list", List},     {"delete", Delete},
           {"export", Export},       {"import", Import}, {"merge", Merge},
           {"calibrate", Calibrate}, {"watch", Watch},   {"backup", Backup},
-          {"restore", Restore},     {"move", Move},     {"ping", Ping}};
+          {"restore", Restore},     {"move", Move},     {"ping", Ping},
+          {"unfence", Unfence}};
   const Client client(arguments.server.value_or(kDefaultAddress), options);
   return WithAdvice(commands.at(arguments.command)(client, arguments),
                     arguments, options);

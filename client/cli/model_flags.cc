@@ -1,7 +1,8 @@
 #include "client/cli/model_flags.h"
 
-#include "client/cli/flag_kinds.h"
-#include "proto/json.h"
+#include "client/common/flag_kinds.h"
+#include "client/common/spelling.h"
+#include "client/common/wire.h"
 
 namespace sketchd::cli {
 namespace {
@@ -47,18 +48,19 @@ CLI::Option* AddSetting(CLI::App& app, v1::StreamConfig& config,
 }  // namespace
 
 void AddModelFlags(CLI::App& app, v1::StreamConfig& config) {
-  const auto add = [&](const char* flag, const char* field, const char* help) {
+  const auto add = [&](const char* flag, const char* field,
+                       const std::string& help) {
     return AddSetting(app, config, flag, field, help);
   };
   add("--sketch", "sketch",
-      "What to keep of the rows; auto is exact for narrow rows, else fd");
+      "What to keep of the rows; auto lets the server choose");
   add("--rank", "rank", "How many directions count as usual")
       ->type_name("K|auto");
   add("--sketch-size", "sketch_size",
-      "Memory against accuracy; by default 4 x rank for fd, else 10 x")
+      "Memory against accuracy; by default the server chooses it from the rank")
       ->type_name("L");
   add("--preprocess", "preprocess",
-      "auto is standardize for dense files, none for sparse");
+      "What is done to each column first; auto lets the server choose");
   add("--refresh", "refresh_rows",
       "Online: the model is at most N-1 rows behind");
   add("--seed", "seed", "For the random sketches")->type_name("S");
@@ -66,7 +68,8 @@ void AddModelFlags(CLI::App& app, v1::StreamConfig& config) {
       "Forget: halve a row's weight after so many more")
       ->type_name("ROWS");
   add("--false-alarm-rate", "false_alarm_rate",
-      "The share of normal rows that may be flagged; by default 0.001")
+      absl::StrCat("The share of normal rows that may be flagged; by default ",
+                   kDefaultFalseAlarmRate))
       ->type_name("P");
   add("--min-deviation", "min_deviation",
       "Flag no row unless a column is off by this much, in its own unit");

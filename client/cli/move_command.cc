@@ -4,11 +4,12 @@
 #include "absl/strings/str_cat.h"
 #include "client/cli/commands.h"
 #include "client/cli/console.h"
+#include "client/cli/fingerprint.h"
 #include "client/cli/slot_map.h"
-#include "proto/slots.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
-#include "proto/wire.h"
+#include "client/common/slots.h"
+#include "client/common/status_macros.h"
+#include "client/common/text.h"
+#include "client/common/wire.h"
 
 namespace sketchd::cli {
 namespace {
@@ -90,43 +91,111 @@ absl::Status CheckDistinct(const Client& source, const Client& target) {
                    "--server and --to are the same server");
 }
 
-absl::Status MoveOne(const Client& source, const Client& target,
-                     const std::string& name) {
-  const absl::Status copied = target.Import(name, source, name).status();
-  if (!absl::IsAlreadyExists(copied)) RETURN_IF_ERROR(copied);
-  ASSIGN_OR_RETURN(const v1::Stream original, source.GetStream(name));
-  ASSIGN_OR_RETURN(const v1::Stream copy, target.GetStream(name));
-  if (copy.lineage() != original.lineage() || copy.rows() < original.rows()) {
-    return absl::FailedPreconditionError(absl::StrCat(
-        AboutStream(name),
-        "the other server has a different stream of this name, or an older "
-        "copy; remove the wrong one with: sketchctl delete --moved"));
+// A stream on the target can stand for the original only if their whole states
+// are the same, as after a move that was interrupted.
+absl::Status CheckIsCopy(const Client& source, const Client& target,
+                         const v1::Stream& original, const v1::Stream& copy) {
+  const std::string& name = original.name();
+  const bool related = copy.lineage() == original.lineage();
+  if (related && copy.ephemeral() == original.ephemeral()) {
+    ASSIGN_OR_RETURN(const auto here, FingerprintOf(source, name));
+    ASSIGN_OR_RETURN(const auto there, FingerprintOf(target, name));
+    if (here == there) return absl::OkStatus();
   }
-  return source.DeleteMovedStream(name);
+  return absl::FailedPreconditionError(absl::StrCat(
+      AboutStream(name), "the other server has ",
+      related ? "a copy that is not the same"
+              : "a different stream of this name",
+      " (", Counted(copy.rows(), "row"), " there, ", Grouped(original.rows()),
+      " here); to replace it, first run there: sketchctl delete ", name,
+      copy.fenced() ? " --moved" : ""));
 }
 
-// Every step can be taken twice. Both ends stay fenced until the last, so that
-// a proxy that is switched early cannot start a second sketch.
-absl::StatusOr<size_t> MoveAll(const Client& source, const Client& target,
-                               const Arguments& arguments) {
+// The source's fenced streams that were asked for. Fails if one clashes on the
+// target.
+absl::StatusOr<std::vector<v1::Stream>> PlanMove(const Client& source,
+                                                 const Client& target,
+                                                 const Arguments& arguments) {
+  ASSIGN_OR_RETURN(std::vector<v1::Stream> streams, source.ListStreams());
+  // One that was moved here by name is not fenced with its slot, and stays.
+  std::erase_if(streams, [&](const v1::Stream& stream) {
+    return !IsAskedFor(stream.name(), arguments) || !stream.fenced();
+  });
+  ASSIGN_OR_RETURN(const std::vector<v1::Stream> present, target.ListStreams());
+  std::map<std::string, const v1::Stream*> copies;
+  for (const v1::Stream& copy : present) copies[copy.name()] = &copy;
+  for (const v1::Stream& stream : streams) {
+    if (copies.contains(stream.name()))
+      RETURN_IF_ERROR(
+          CheckIsCopy(source, target, stream, *copies[stream.name()]));
+  }
+  return streams;
+}
+
+absl::Status CopyStream(const Client& source, const Client& target,
+                        const v1::Stream& stream) {
+  const std::string& name = stream.name();
+  const absl::Status imported =
+      target
+          .Import(
+              name, source, name,
+              stream.ephemeral() ? Lifetime::kEphemeral : Lifetime::kDurable)
+          .status();
+  if (!absl::IsAlreadyExists(imported)) return imported;
+  ASSIGN_OR_RETURN(const v1::Stream copy, target.GetStream(name));
+  return CheckIsCopy(source, target, stream, copy);
+}
+
+v1::FenceRequest FenceFor(const Arguments& arguments) {
   v1::FenceRequest fence;
   fence.mutable_slots()->Add(arguments.slots.begin(), arguments.slots.end());
   fence.mutable_names()->Add(arguments.sources.begin(),
                              arguments.sources.end());
-  fence.set_fenced(true);
-  RETURN_IF_ERROR(source.Fence(fence).status());
-  RETURN_IF_ERROR(target.Fence(fence).status());
-  ASSIGN_OR_RETURN(const std::vector<v1::Stream> streams, source.ListStreams());
+  return fence;
+}
+
+struct MoveProgress {
+  // What lifts the fences again. It is safe only until an original is deleted.
+  std::vector<std::pair<const Client*, v1::FenceRequest>> undo;
   size_t moved = 0;
-  for (const v1::Stream& stream : streams) {
-    // One that was moved here by name is not fenced with its slot, and stays.
-    if (!IsAskedFor(stream.name(), arguments) || !stream.fenced()) continue;
-    RETURN_IF_ERROR(MoveOne(source, target, stream.name()));
-    ++moved;
+};
+
+// Every step can be taken twice. Both ends stay fenced until the last, so that
+// a proxy that is switched early cannot start a second sketch.
+absl::Status MoveAll(const Client& source, const Client& target,
+                     const Arguments& arguments, MoveProgress& progress) {
+  v1::FenceRequest fence = FenceFor(arguments);
+  fence.set_fenced(true);
+  for (const Client* server : {&source, &target}) {
+    ASSIGN_OR_RETURN(const v1::FenceResponse fenced, server->Fence(fence));
+    for (const v1::FenceRequest& undo : fenced.undo())
+      progress.undo.emplace_back(server, undo);
   }
+  ASSIGN_OR_RETURN(const std::vector<v1::Stream> streams,
+                   PlanMove(source, target, arguments));
+  for (const v1::Stream& stream : streams) {
+    RETURN_IF_ERROR(CopyStream(source, target, stream));
+    progress.undo.clear();
+    RETURN_IF_ERROR(source.DeleteMovedStream(stream.name()));
+    ++progress.moved;
+  }
+  progress.undo.clear();
   fence.set_fenced(false);
-  RETURN_IF_ERROR(target.Fence(fence).status());
-  return moved;
+  return target.Fence(fence).status();
+}
+
+// Lifts the fences if that is still safe, and says how things stand.
+absl::Status Abandon(const absl::Status& failure,
+                     const MoveProgress& progress) {
+  bool undone = !progress.undo.empty();
+  for (const auto& [server, request] : progress.undo)
+    undone = server->Fence(request).ok() && undone;
+  return {
+      failure.code(),
+      absl::StrCat(failure.message(),
+                   undone ? ". Nothing has changed"
+                          : ". Nothing is lost, but the streams take no rows "
+                            "until this command has been run to its end")};
 }
 
 }  // namespace
@@ -140,18 +209,32 @@ absl::Status Move(const Client& client, const Arguments& arguments) {
     absl::Status found = client.GetStream(name).status();
     if (!found.ok() && !target.GetStream(name).ok()) return found;
   }
-  const absl::StatusOr<size_t> moved = MoveAll(client, target, arguments);
-  if (!moved.ok()) {
-    return {moved.status().code(),
-            absl::StrCat(moved.status().message(),
-                         ". Nothing is lost, but the streams take no rows "
-                         "until this command has been run to its end")};
-  }
+  MoveProgress progress;
+  if (const absl::Status moved = MoveAll(client, target, arguments, progress);
+      !moved.ok())
+    return Abandon(moved, progress);
   if (!arguments.map_file.empty()) RETURN_IF_ERROR(Reassign(arguments));
-  Say(absl::StrCat("moved ", Counted(*moved, "stream"), " to ",
+  Say(absl::StrCat("moved ", Counted(progress.moved, "stream"), " to ",
                    arguments.target_server, "; now ",
                    arguments.map_file.empty() ? "send their clients there"
                                               : "reload HAProxy"));
+  return absl::OkStatus();
+}
+
+absl::Status Unfence(const Client& client, const Arguments& arguments) {
+  v1::FenceRequest request = FenceFor(arguments);
+  request.set_clear(true);
+  RETURN_IF_ERROR(client.Fence(request).status());
+  // A stream that was moved here by name may lie in a slot that stays fenced.
+  v1::FenceRequest open;
+  for (const std::string& name : arguments.sources) {
+    if (const auto stream = client.GetStream(name);
+        stream.ok() && stream->fenced())
+      open.add_names(name);
+  }
+  RETURN_IF_ERROR(client.Fence(open).status());
+  Say(absl::StrCat("unfenced ", Counted(arguments.sources.size(), "name"),
+                   " and ", Counted(arguments.slots.size(), "slot")));
   return absl::OkStatus();
 }
 

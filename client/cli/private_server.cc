@@ -14,8 +14,8 @@
 #include <system_error>
 
 #include "absl/strings/str_cat.h"
+#include "client/common/text.h"
 #include "grpcpp/create_channel_posix.h"
-#include "proto/text.h"
 
 namespace sketchd::cli {
 namespace {

@@ -7,14 +7,14 @@
 #include "absl/strings/str_replace.h"
 #include "client/cli/descriptions.h"
 #include "client/cli/safe_text.h"
-#include "proto/text.h"
+#include "client/common/text.h"
 #include "report_assets.h"
 
 namespace sketchd::cli {
 namespace {
 
-constexpr size_t kMostPoints = 20'000;
-constexpr size_t kMostIncidents = 200;
+constexpr size_t kMaxPoints = 20'000;
+constexpr size_t kMaxIncidents = 200;
 
 std::string Escaped(const std::string& text) {
   return absl::StrReplaceAll(Printable(text), {{"&", "&amp;"},
@@ -30,7 +30,7 @@ std::string JsonNumber(double value) {
 
 }  // namespace
 
-Report::Report() : findings_(kMostIncidents) {}
+Report::Report() : findings_(kMaxIncidents) {}
 
 Report::Point Report::Higher(const Point& a, const Point& b) {
   return std::tie(b.flagged, b.score) > std::tie(a.flagged, a.score) ? b : a;
@@ -45,10 +45,10 @@ void Report::Add(const ScoredRow& row) {
   const bool judged = row.score.has_p_value();
   const Point point{row.row, last_unix_nanos_, judged ? row.score.score() : -1,
                     judged ? row.score.threshold() : -1, row.score.anomaly()};
-  if (row.row / rows_per_point_ == kMostPoints) {
-    for (size_t i = 0; i < kMostPoints / 2; ++i)
+  if (row.row / rows_per_point_ == kMaxPoints) {
+    for (size_t i = 0; i < kMaxPoints / 2; ++i)
       points_[i] = Higher(points_[2 * i], points_[2 * i + 1]);
-    points_.resize(kMostPoints / 2);
+    points_.resize(kMaxPoints / 2);
     rows_per_point_ *= 2;
   }
   if (row.row % rows_per_point_ == 0) points_.push_back(point);

@@ -2,15 +2,14 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
-#include "absl/strings/strip.h"
 #include "client/cli/commands.h"
 #include "client/cli/console.h"
 #include "client/cli/descriptions.h"
 #include "client/cli/interrupt.h"
 #include "client/cli/row_job.h"
 #include "client/cli/stream_names.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
+#include "client/common/status_macros.h"
+#include "client/common/text.h"
 
 namespace sketchd::cli {
 namespace {
@@ -82,12 +81,14 @@ double CalibrationShare(const v1::Stream& stream, bool sparse) {
   return sparse ? 1 : rows / static_cast<double>(stream.rows());
 }
 
-absl::Status ScanTwoPass(const Client& client, const std::string& name,
-                         const v1::StreamConfig& config, RowJob& job) {
-  if (config.sketch() == v1::SKETCH_KIND_COLUMN_SAMPLE ||
-      (config.sketch() == v1::SKETCH_KIND_ROW_PROJECTION &&
-       config.preprocess() == v1::PREPROCESS_STANDARDIZE)) {
-    RETURN_IF_ERROR(job.Survey());
+absl::Status ScanTwoPass(const Client& client, const v1::Stream& created,
+                         RowJob& job) {
+  const std::string& name = created.name();
+  if (created.takes_survey()) {
+    // Sparse rows may turn out to have no use for one.
+    const absl::Status surveyed = job.Survey();
+    if (!absl::IsFailedPrecondition(surveyed) || !HasCause(surveyed))
+      RETURN_IF_ERROR(surveyed);
   }
   RETURN_IF_ERROR(job.Learn(/*with_scores=*/false));
   ASSIGN_OR_RETURN(const v1::Stream stream, client.GetStream(name));
@@ -96,12 +97,13 @@ absl::Status ScanTwoPass(const Client& client, const std::string& name,
       absl::StrCat(DescribeShape(stream), "; ", DescribeRank(model));
   Say(shape);
   SayWarnings(model);
-  ASSIGN_OR_RETURN(const bool sparse, job.feed().IsSparse());
+
   if (absl::Status calibrated =
-          job.Calibrate(0, CalibrationShare(stream, sparse)).status();
+          job.Calibrate(0, CalibrationShare(stream, job.feed().sparse()))
+              .status();
       !calibrated.ok()) {
     if (!absl::IsFailedPrecondition(calibrated)) return calibrated;
-    Note(absl::StrCat("no row can be flagged: ", Unnamed(calibrated, name)));
+    Note(absl::StrCat("no row can be flagged: ", CauseOf(calibrated)));
   }
   RETURN_IF_ERROR(job.Score(Against::NewestModel()));
   return job.WriteReport(DescribeMethod("Two-pass", shape, stream));
@@ -116,26 +118,26 @@ absl::Status ScanInto(const Client& client, const Arguments& arguments,
   ASSIGN_OR_RETURN(const auto job,
                    RowJob::Open(client, arguments, planned, /*learning=*/true,
                                 /*rereadable=*/!arguments.online));
-  if (config.sketch() == v1::SKETCH_KIND_ROW_PROJECTION &&
-      config.preprocess() == v1::PREPROCESS_UNSPECIFIED && !arguments.online) {
-    // The server would choose the same, but too late for a survey.
-    ASSIGN_OR_RETURN(const bool sparse, job->feed().IsSparse());
-    config.set_preprocess(sparse ? v1::PREPROCESS_NONE
-                                 : v1::PREPROCESS_STANDARDIZE);
-  }
+
   if (arguments.server) DeferInterrupts();
-  RETURN_IF_ERROR(
-      client.CreateStream(name, config, Lifetime::kEphemeral).status());
+  ASSIGN_OR_RETURN(const v1::Stream created,
+                   client.CreateStream(name, config, Lifetime::kEphemeral));
   const absl::Cleanup remove = [&] {
     if (arguments.server) client.DeleteStream(name).IgnoreError();
   };
   return arguments.online ? ScanOnline(client, name, *job)
-                          : ScanTwoPass(client, name, config, *job);
+                          : ScanTwoPass(client, created, *job);
 }
 
-absl::Status WithRowsIngested(const absl::Status& failure, uint64_t rows) {
-  const absl::string_view message =
-      absl::StripSuffix(failure.message(), kNothingIngested);
+// Without what the server says became of the last batch.
+std::string MessageOf(const absl::Status& failure, const std::string& name) {
+  return (HasCause(failure) ? AboutStream(name) : "") + CauseOf(failure);
+}
+
+// `rows` is how many had been acknowledged.
+absl::Status PushFailure(const absl::Status& failure, const std::string& name,
+                         uint64_t rows) {
+  const std::string message = MessageOf(failure, name);
   // If the call broke, rows may have been learnt whose answer was lost.
   const bool sure = !absl::IsUnavailable(failure) &&
                     !absl::IsDeadlineExceeded(failure) &&
@@ -149,14 +151,25 @@ absl::Status WithRowsIngested(const absl::Status& failure, uint64_t rows) {
           absl::StrCat(message.empty() ? "stopped" : message, "; ", outcome)};
 }
 
+// The server checks this when a push reconnects, but not after its last batch.
+absl::Status CheckNothingLost(const v1::Stream& before, uint64_t pushed,
+                              const v1::Stream& after) {
+  if (!after.has_config() || (after.lineage() == before.lineage() &&
+                              after.rows() >= before.rows() + pushed))
+    return absl::OkStatus();
+  return absl::DataLossError(absl::StrCat(
+      AboutStream(after.name()), "it acknowledged ", Counted(pushed, "row"),
+      ", but was then restored from an older backup or replaced, and now has ",
+      Counted(after.rows(), "row"), "; push the missing ones again"));
+}
+
 }  // namespace
 
 absl::Status Scan(const Client& client, const Arguments& arguments) {
   const std::string name = ScratchName(arguments.name_prefix, "scan");
   const absl::Status status = ScanInto(client, arguments, name);
   // The stream is no concern of the user's.
-  return {status.code(),
-          absl::StripSuffix(Unnamed(status, name), kNothingIngested)};
+  return {status.code(), CauseOf(status)};
 }
 
 absl::Status Survey(const Client& client, const Arguments& arguments) {
@@ -169,19 +182,23 @@ absl::Status Survey(const Client& client, const Arguments& arguments) {
 }
 
 absl::Status Push(const Client& client, const Arguments& arguments) {
+  ASSIGN_OR_RETURN(const v1::Stream before,
+                   client.GetStream(arguments.name, {.column_names = true}));
   ASSIGN_OR_RETURN(const auto job,
-                   OpenJob(client, arguments, /*learning=*/true));
+                   RowJob::Open(client, arguments, before, /*learning=*/true,
+                                /*rereadable=*/false));
   if (job->feed().rereadable() && !arguments.unchecked) {
     if (const absl::Status checked = job->Check(arguments.scores);
-        !checked.ok()) {
-      return {checked.code(), absl::StrCat(absl::StripSuffix(checked.message(),
-                                                             kNothingIngested),
-                                           "; no rows were ingested")};
-    }
+        !checked.ok())
+      return {checked.code(),
+              MessageOf(checked, arguments.name) + "; no rows were ingested"};
   }
-  if (const absl::Status learnt = job->Learn(arguments.scores); !learnt.ok())
-    return WithRowsIngested(learnt, job->rows());
+  const absl::Status learnt = job->Learn(arguments.scores);
+  if (!learnt.ok() && !absl::IsFailedPrecondition(learnt))
+    return PushFailure(learnt, arguments.name, job->rows());
   ASSIGN_OR_RETURN(const v1::Stream stream, client.GetStream(arguments.name));
+  RETURN_IF_ERROR(CheckNothingLost(before, job->rows(), stream));
+  if (!learnt.ok()) return PushFailure(learnt, arguments.name, job->rows());
   Say(absl::StrCat("pushed ", Counted(job->rows(), "row"), "; ", stream.name(),
                    " has ", DescribeShape(stream)));
   NoteWarmUp(stream);

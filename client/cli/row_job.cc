@@ -8,8 +8,8 @@
 #include "absl/strings/str_cat.h"
 #include "client/cli/console.h"
 #include "client/cli/whole_file.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
+#include "client/common/status_macros.h"
+#include "client/common/text.h"
 
 namespace sketchd::cli {
 namespace {
@@ -84,7 +84,7 @@ absl::Status RowJob::Send(const std::string& label, RowWriter& writer,
   if (const uint64_t missing = writer.missing_values();
       missing > 0 && status.ok()) {
     Note(absl::StrCat(Counted(missing, "value"), missing == 1 ? " is" : " are",
-                      " missing; a gap raises no alert"));
+                      " missing; a missing value raises no alert"));
   }
   return status;
 }

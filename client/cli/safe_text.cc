@@ -1,5 +1,7 @@
 #include "client/cli/safe_text.h"
 
+#include <utf8cpp/utf8.h>
+
 #include <algorithm>
 
 #include "absl/strings/ascii.h"
@@ -10,21 +12,16 @@
 namespace sketchd::cli {
 
 std::string Printable(std::string_view text) {
+  const std::string valid = utf8::replace_invalid(text, U'?');
   std::string shown;
-  for (size_t i = 0; i < text.size(); ++i) {
-    const auto byte = [&](size_t at) {
-      return at < text.size() ? static_cast<unsigned char>(text[at]) : 0;
-    };
-    const bool control = byte(i) < 0x20 || byte(i) == 0x7f;
-    const bool wide_control =
-        byte(i) == 0xc2 && byte(i + 1) >= 0x80 && byte(i + 1) < 0xa0;
-    // U+202A to U+202E and U+2066 to U+2069 turn the text around.
-    const bool reverses =
-        byte(i) == 0xe2 &&
-        ((byte(i + 1) == 0x80 && byte(i + 2) >= 0xaa && byte(i + 2) <= 0xae) ||
-         (byte(i + 1) == 0x81 && byte(i + 2) >= 0xa6 && byte(i + 2) <= 0xa9));
-    shown.push_back(control || wide_control || reverses ? '?' : text[i]);
-    i += reverses ? 2 : wide_control ? 1 : 0;
+  for (auto at = valid.begin(); at != valid.end();) {
+    const auto begin = at;
+    const char32_t character = utf8::next(at, valid.end());
+    const bool control =
+        character < 0x20 || (character >= 0x7f && character < 0xa0);
+    const bool bidirectional = (character >= 0x202a && character <= 0x202e) ||
+                               (character >= 0x2066 && character <= 0x2069);
+    control || bidirectional ? shown.append("?") : shown.append(begin, at);
   }
   return shown;
 }

@@ -6,8 +6,8 @@
 #include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
 #include "client/cli/whole_file.h"
-#include "proto/small_file.h"
-#include "proto/status_macros.h"
+#include "client/common/small_file.h"
+#include "client/common/status_macros.h"
 
 namespace sketchd::cli {
 namespace {

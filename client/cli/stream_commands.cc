@@ -4,9 +4,9 @@
 #include "client/cli/console.h"
 #include "client/cli/descriptions.h"
 #include "client/cli/safe_text.h"
-#include "proto/json.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
+#include "client/common/json.h"
+#include "client/common/status_macros.h"
+#include "client/common/text.h"
 
 namespace sketchd::cli {
 
@@ -26,17 +26,17 @@ absl::Status Info(const Client& client, const Arguments& arguments) {
                                     {.column_names = true, .incidents = true}));
   if (arguments.version == 0) {
     return Print(arguments.json
-                     ? absl::StrCat("{", JsonMembers(stream), "}\n")
+                     ? JsonLine(ToJson(stream))
                      : DescribeStream(stream, stream.has_latest_model()
                                                   ? &stream.latest_model()
                                                   : nullptr));
   }
   ASSIGN_OR_RETURN(const v1::ModelInfo model,
                    client.GetModelInfo(arguments.name, arguments.version));
-  return Print(arguments.json
-                   ? absl::StrCat("{", JsonMembers(stream), ", \"model\": {",
-                                  JsonMembers(model), "}}\n")
-                   : DescribeStream(stream, &model));
+  if (!arguments.json) return Print(DescribeStream(stream, &model));
+  Json object = ToJson(stream);
+  object["model"] = ToJson(model);
+  return Print(JsonLine(object));
 }
 
 absl::Status List(const Client& client, const Arguments& arguments) {
@@ -44,7 +44,8 @@ absl::Status List(const Client& client, const Arguments& arguments) {
                    client.ListStreams(arguments.name_prefix));
   if (arguments.json) {
     const auto append = [](std::string* out, const v1::Stream& stream) {
-      absl::StrAppend(out, "{", JsonMembers(stream), "}");
+      *out += JsonLine(ToJson(stream));
+      out->pop_back();
     };
     return Print(
         absl::StrCat("[", absl::StrJoin(streams, ",\n ", append), "]\n"));
@@ -58,7 +59,7 @@ absl::Status Watch(const Client& client, const Arguments& arguments) {
   absl::Status printed;
   const auto show = [&](const v1::Incident& incident) {
     printed =
-        Print(arguments.json ? absl::StrCat("{", JsonMembers(incident), "}\n")
+        Print(arguments.json ? JsonLine(ToJson(incident))
                              : Printable(DescribeIncident(incident)) + "\n");
   };
   RETURN_IF_ERROR(

@@ -1,4 +1,4 @@
-// Stream names that sketchctl makes up, and keeps out of its messages.
+// Stream names that sketchctl makes up.
 
 #ifndef SKETCHD_CLIENT_CLI_STREAM_NAMES_H_
 #define SKETCHD_CLIENT_CLI_STREAM_NAMES_H_
@@ -6,25 +6,17 @@
 #include <random>
 #include <string>
 
-#include "absl/status/status.h"
 #include "absl/strings/str_cat.h"
-#include "absl/strings/strip.h"
-#include "proto/wire.h"
+#include "client/common/wire.h"
 
 namespace sketchd::cli {
 
 // A name for a stream that lasts as long as one command.
 inline std::string ScratchName(const std::string& prefix, const char* purpose) {
-  constexpr size_t kLongestPrefix = 170;
+  constexpr size_t kMaxPrefix = kMaxNameBytes - 30;
   std::random_device random;
-  return absl::StrCat(prefix.substr(0, kLongestPrefix), purpose, "-",
+  return absl::StrCat(prefix.substr(0, kMaxPrefix), purpose, "-",
                       absl::Hex(random()), absl::Hex(random()));
-}
-
-// The message of an error about this stream, without its name.
-inline absl::string_view Unnamed(const absl::Status& status,
-                                 const std::string& stream) {
-  return absl::StripPrefix(status.message(), AboutStream(stream));
 }
 
 }  // namespace sketchd::cli

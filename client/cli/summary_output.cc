@@ -10,8 +10,8 @@
 #include "client/cli/safe_text.h"
 #include "client/cli/score_output.h"
 #include "client/cli/text_table.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
+#include "client/common/status_macros.h"
+#include "client/common/text.h"
 
 namespace sketchd::cli {
 namespace {

@@ -5,7 +5,7 @@
 #include "absl/strings/str_cat.h"
 #include "client/cli/console.h"
 #include "client/cli/interrupt.h"
-#include "proto/status_macros.h"
+#include "client/common/status_macros.h"
 
 namespace sketchd::cli {
 namespace {
@@ -58,13 +58,6 @@ absl::StatusOr<TableFeed> TableFeed::Open(const std::string& path,
     Note(absl::StrCat(name, ": ", text));
   };
   return TableFeed(std::move(file), std::move(options), std::move(plan));
-}
-
-absl::StatusOr<bool> TableFeed::IsSparse() {
-  const bool opened_before = counters_.has_value();
-  if (!opened_before)
-    RETURN_IF_ERROR(InFile(input::OpenTable(*file_, options_).status()));
-  return options_.sparse_layout_known;
 }
 
 ScoreSink TableFeed::SinkFor(ScoreOutput& output) {

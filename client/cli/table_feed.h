@@ -26,8 +26,8 @@ class TableFeed {
 
   bool rereadable() const { return file_->size().has_value(); }
 
-  // Whether its rows are sent as sparse ones. It must be rereadable.
-  absl::StatusOr<bool> IsSparse();
+  // Whether its rows are sent as sparse ones. It is known after the first pass.
+  bool sparse() const { return options_.sparse_layout_known; }
 
   // A sink that passes scores on to `output`, with their rows' numbers and
   // times. It is for the writer of the next Send. This object must stay where

@@ -1,5 +1,7 @@
 #include "client/cli/text_table.h"
 
+#include <utf8cpp/utf8.h>
+
 #include <algorithm>
 
 #include "absl/strings/ascii.h"
@@ -8,9 +10,9 @@
 namespace sketchd::cli {
 namespace {
 
-size_t Characters(const std::string& utf8) {
-  return std::count_if(utf8.begin(), utf8.end(),
-                       [](char byte) { return (byte & 0xC0) != 0x80; });
+size_t Characters(const std::string& text) {
+  const std::string shown = Printable(text);
+  return utf8::distance(shown.begin(), shown.end());
 }
 
 }  // namespace

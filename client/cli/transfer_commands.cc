@@ -7,8 +7,8 @@
 #include "client/cli/console.h"
 #include "client/cli/stream_names.h"
 #include "client/cli/whole_file.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
+#include "client/common/status_macros.h"
+#include "client/common/text.h"
 
 namespace sketchd::cli {
 namespace {
@@ -23,9 +23,9 @@ absl::StatusOr<v1::Stream> MergeAll(const Client& client,
           : client;
   const auto refusal = [&](const std::string& source,
                            const absl::Status& status) {
-    return absl::Status(status.code(),
-                        absl::StrCat("cannot merge ", Quoted(source), ": ",
-                                     Unnamed(status, target)));
+    return absl::Status(
+        status.code(),
+        absl::StrCat("cannot merge ", Quoted(source), ": ", CauseOf(status)));
   };
   absl::StatusOr<v1::Stream> merged;
   for (const std::string& source : arguments.sources) {

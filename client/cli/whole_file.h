@@ -12,8 +12,8 @@
 namespace sketchd::cli {
 
 // Has `write` fill a file, which takes the place of `path` only if all went
-// well: a failure never costs the file that was there. A device or a pipe is
-// written to directly.
+// well: a failure never costs the file that was there, and the new one keeps
+// that one's permissions. A device or a pipe is written to directly.
 absl::Status WriteWholeFile(
     const std::string& path,
     const std::function<absl::Status(std::ostream&)>& write);

@@ -6,7 +6,7 @@
 #include <array>
 #include <utility>
 
-#include "proto/status_macros.h"
+#include "client/common/status_macros.h"
 
 namespace sketchd::input {
 
@@ -47,9 +47,9 @@ absl::StatusOr<std::unique_ptr<ByteReader>> ByteReader::Open(
 }
 
 absl::Status ByteReader::FillHead() {
-  constexpr size_t kFewest = 6;  // Enough to tell every format by its mark.
+  constexpr size_t kMin = 6;  // Enough to tell every format by its mark.
   std::array<char, 4096> piece{};
-  while (head_.size() < kFewest ||
+  while (head_.size() < kMin ||
          (head_.size() < piece.size() && !file_.Idle())) {
     ASSIGN_OR_RETURN(const size_t count,
                      inflater_ ? Inflate(piece) : ReadFile(piece));

@@ -4,15 +4,15 @@
 #include <cmath>
 #include <utility>
 
-#include "proto/status_macros.h"
+#include "client/common/status_macros.h"
 
 namespace sketchd::input {
 namespace {
 
-constexpr size_t kFewestRows = 20;
-constexpr size_t kMostRows = 4096;
-constexpr size_t kMostValues = 16'000'000;
-constexpr uint32_t kFewestRises = 3;  // A gauge may well step up once or twice.
+constexpr size_t kMinRows = 20;
+constexpr size_t kMaxRows = 4096;
+constexpr size_t kMaxValues = 16'000'000;
+constexpr uint32_t kMinRises = 3;  // A gauge may well step up once or twice.
 constexpr uint32_t kRisesPerFall = 40;
 
 // What one column's steps from row to row look like.
@@ -53,7 +53,7 @@ class Candidate {
   bool IsCounter() const {
     const bool busy = 2 * rises_ > steps_;
     const bool steady = repeats_ > 0.8 * steps_ && (falls_ == 0 || strays_);
-    return !steady && rises_ >= kFewestRises && steps_ + 1 >= kFewestRows &&
+    return !steady && rises_ >= kMinRises && steps_ + 1 >= kMinRows &&
            (busy || whole_) &&
            falls_ <= std::max(busy ? 1U : 0U, rises_ / kRisesPerFall);
   }
@@ -69,8 +69,8 @@ class Candidate {
   }
 
   bool Undecided(bool more_to_come) const {
-    return steps_ + 1 < kFewestRows && falls_ == 0 &&
-           (more_to_come || (rises_ >= kFewestRises && repeats_ == 0));
+    return steps_ + 1 < kMinRows && falls_ == 0 &&
+           (more_to_come || (rises_ >= kMinRises && repeats_ == 0));
   }
 
  private:
@@ -94,8 +94,8 @@ class Candidate {
 
 std::vector<uint32_t> CounterSearch::FindCounters() {
   std::vector<Candidate> candidates;
-  for (size_t rows = 0; rows < kMostRows &&
-                        (rows < kFewestRows || rows * width() < kMostValues);) {
+  for (size_t rows = 0;
+       rows < kMaxRows && (rows < kMinRows || rows * width() < kMaxValues);) {
     TableBatch batch;
     error_ahead_ = table_->Next(batch);
     if (!error_ahead_.ok()) break;
@@ -103,7 +103,7 @@ std::vector<uint32_t> CounterSearch::FindCounters() {
     if (seen.rows == 0 || !seen.row_starts.empty()) break;
     for (uint32_t j = 0; rows == 0 && j < width(); ++j)
       candidates.emplace_back(j);
-    for (size_t i = 0; i < seen.rows && rows < kMostRows; ++i, ++rows) {
+    for (size_t i = 0; i < seen.rows && rows < kMaxRows; ++i, ++rows) {
       for (Candidate& candidate : candidates) {
         const size_t at = i * width() + candidate.column();
         candidate.See(seen.floats.empty() ? seen.doubles[at] : seen.floats[at]);

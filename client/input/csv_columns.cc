@@ -9,9 +9,9 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
+#include "client/common/status_macros.h"
+#include "client/common/text.h"
 #include "client/input/cells.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
 
 namespace sketchd::input {
 namespace {

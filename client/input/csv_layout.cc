@@ -8,10 +8,10 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "client/common/status_macros.h"
+#include "client/common/text.h"
 #include "client/input/cells.h"
 #include "client/input/csv_columns.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
 
 namespace sketchd::input {
 namespace {

@@ -9,12 +9,12 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
+#include "client/common/status_macros.h"
+#include "client/common/text.h"
 #include "client/input/cells.h"
 #include "client/input/csv_layout.h"
 #include "client/input/line_reader.h"
 #include "client/input/long_form.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
 
 namespace sketchd::input {
 namespace {
@@ -86,7 +86,7 @@ class CsvReader final : public TableReader {
 // Sets `record_` to the next line that is not blank, with the lines that follow
 // it if a quoted cell runs on.
 absl::StatusOr<bool> CsvReader::ReadRecord() {
-  constexpr uint64_t kMostLinesInRecord = 100;
+  constexpr uint64_t kMaxLinesInRecord = 100;
   std::optional<std::string_view> line;
   do {
     ASSIGN_OR_RETURN(line, lines_->Next());
@@ -96,7 +96,7 @@ absl::StatusOr<bool> CsvReader::ReadRecord() {
   record_.text = *line;
   while (!IsComment(record_.text) && EndsInQuotes(record_.text)) {
     ASSIGN_OR_RETURN(line, lines_->Next());
-    if (!line || lines_->line_number() - record_.number > kMostLinesInRecord) {
+    if (!line || lines_->line_number() - record_.number > kMaxLinesInRecord) {
       return absl::InvalidArgumentError(absl::StrCat(
           "the quote on line ", record_.number, " is never closed"));
     }
@@ -106,14 +106,14 @@ absl::StatusOr<bool> CsvReader::ReadRecord() {
 }
 
 absl::Status CsvReader::Start() {
-  constexpr size_t kMostLines = 200;
-  constexpr size_t kMostBytes = 4 << 20;
-  constexpr size_t kFewestLines = 4;
+  constexpr size_t kMaxLines = 200;
+  constexpr size_t kMaxBytes = 4 << 20;
+  constexpr size_t kMinLines = 4;
   size_t bytes = 0;
   size_t lines = 0;
   bool any_row = false;
   // A live pipe is not kept waiting once it has shown a row of numbers.
-  while (lines < kMostLines && (bytes < kMostBytes || lines < kFewestLines) &&
+  while (lines < kMaxLines && (bytes < kMaxBytes || lines < kMinLines) &&
          !(any_row && lines > 1 && lines_->Idle())) {
     ASSIGN_OR_RETURN(const bool found, ReadRecord());
     if (!found) break;
@@ -123,9 +123,9 @@ absl::Status CsvReader::Start() {
     }
     bytes += record_.text.size();
     lines +=
-        IsComment(record_.text) && sample_.size() < 100 * kMostLines ? 0 : 1;
+        IsComment(record_.text) && sample_.size() < 100 * kMaxLines ? 0 : 1;
     any_row =
-        absl::ascii_isdigit(Trim(record_.text).back()) || lines >= kFewestLines;
+        absl::ascii_isdigit(Trim(record_.text).back()) || lines >= kMinLines;
     sample_.push_back(record_);
   }
   ASSIGN_OR_RETURN(layout_, DetectLayout(sample_, options_));

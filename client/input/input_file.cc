@@ -12,8 +12,8 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
+#include "client/common/status_macros.h"
+#include "client/common/text.h"
 
 namespace sketchd::input {
 namespace {

@@ -7,10 +7,10 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "client/common/status_macros.h"
+#include "client/common/text.h"
 #include "client/input/cells.h"
 #include "client/input/line_reader.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
 
 namespace sketchd::input {
 namespace {

@@ -5,8 +5,9 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
+#include "client/common/status_macros.h"
+#include "client/common/text.h"
+#include "client/common/utf8.h"
 
 namespace sketchd::input {
 namespace {
@@ -51,17 +52,6 @@ bool Convert(void* converter, std::string& from, std::string& to) {
   to.resize(to.size() - out_left);
   from.erase(0, from.size() - in_left);
   return valid;
-}
-
-bool IsUtf8(std::string_view line) {
-  unsigned char all = 0;
-  for (const char byte : line) all |= static_cast<unsigned char>(byte);
-  if (all < 0x80) return true;
-  const std::unique_ptr<void, int (*)(iconv_t)> checker(
-      iconv_open("UTF-16LE", "UTF-8"), iconv_close);
-  std::string from(line);
-  std::string to;
-  return Convert(checker.get(), from, to) && from.empty();
 }
 
 }  // namespace

@@ -6,8 +6,8 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "client/common/text.h"
 #include "client/input/cells.h"
-#include "proto/text.h"
 
 namespace sketchd::input {
 
@@ -56,16 +56,16 @@ class LongForm::Reader final : public TableReader {
 
 absl::Status LongForm::Add(const std::string& series, const std::string& time,
                            double value, uint64_t line) {
-  constexpr size_t kMostCells = 50'000'000;
+  constexpr size_t kMaxCells = 50'000'000;
   const size_t column =
       column_of_.try_emplace(series, names_.size()).first->second;
   if (column == names_.size()) names_.push_back(series);
   const size_t row = row_of_.try_emplace(time, rows_.size()).first->second;
   if (row == rows_.size()) rows_.push_back({time});
-  if (rows_.size() * names_.size() > kMostCells) {
+  if (rows_.size() * names_.size() > kMaxCells) {
     return absl::InvalidArgumentError(absl::StrCat(
         "by line ", line, " its series and times make a table of more than ",
-        Grouped(kMostCells),
+        Grouped(kMaxCells),
         " cells; export it with a column per series instead"));
   }
   std::vector<std::optional<double>>& values = rows_[row].values;

@@ -6,10 +6,10 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
+#include "client/common/status_macros.h"
 #include "client/input/csv_reader.h"
 #include "client/input/libsvm_reader.h"
 #include "client/input/npy_reader.h"
-#include "proto/status_macros.h"
 
 namespace sketchd::input {
 namespace {

@@ -9,9 +9,9 @@
 #include <utility>
 #include <vector>
 
+#include "client/common/status_macros.h"
 #include "client/src/exchange.h"
 #include "client/src/rows_encoder.h"
-#include "proto/status_macros.h"
 #include "sketchd/row_writer.h"
 
 namespace sketchd {
@@ -21,14 +21,14 @@ inline size_t RowsInBatch(const Rows& rows, size_t first,
                           const ClientOptions& options) {
   // The server reads its whole model for each batch, so even wide rows should
   // not travel alone.
-  constexpr size_t kFewestRows = 8;
-  constexpr size_t kMostBytes = 16 << 20;
+  constexpr size_t kMinRows = 8;
+  constexpr size_t kMaxBytes = 16 << 20;
   size_t count = 1;
   for (size_t bytes = RowsEncoder::BytesOf(rows, first);
        first + count < rows.count() && count < options.batch_rows; ++count) {
     bytes += RowsEncoder::BytesOf(rows, first + count);
-    if (bytes > (count < kFewestRows ? std::max(kMostBytes, options.batch_bytes)
-                                     : options.batch_bytes))
+    if (bytes > (count < kMinRows ? std::max(kMaxBytes, options.batch_bytes)
+                                  : options.batch_bytes))
       break;
   }
   return count;

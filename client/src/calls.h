@@ -8,10 +8,10 @@
 #include <optional>
 #include <string>
 
+#include "client/common/status_macros.h"
+#include "client/common/wire.h"
 #include "client/src/connection.h"
 #include "client/src/exchange.h"
-#include "proto/status_macros.h"
-#include "proto/wire.h"
 #include "sketchd/v1/service.grpc.pb.h"
 
 namespace sketchd {
@@ -26,16 +26,15 @@ Request About(const std::string& name) {
   return request;
 }
 
-enum class Repeat { kHarmless, kHarmful };
+enum class Idempotency { kIdempotent, kNotIdempotent };
 
 template <typename Request, typename Response>
-absl::StatusOr<Response> Ask(const Connection& connection,
-                             grpc::Status (Stub::*method)(grpc::ClientContext*,
-                                                          const Request&,
-                                                          Response*),
-                             const Request& request,
-                             Repeat repeat = Repeat::kHarmless,
-                             std::optional<int> shard = std::nullopt) {
+absl::StatusOr<Response> CallUnary(
+    const Connection& connection,
+    grpc::Status (Stub::*method)(grpc::ClientContext*, const Request&,
+                                 Response*),
+    const Request& request, Idempotency idempotency = Idempotency::kIdempotent,
+    std::optional<int> shard = std::nullopt) {
   std::string stream;
   if constexpr (requires { request.name(); }) stream = request.name();
   for (Backoff backoff(connection);;) {
@@ -49,7 +48,8 @@ absl::StatusOr<Response> Ask(const Connection& connection,
         context);
     if (status.ok()) return response;
     // A change whose answer was lost may have been made.
-    if ((repeat == Repeat::kHarmful && absl::IsUnavailable(status)) ||
+    if ((idempotency == Idempotency::kNotIdempotent &&
+         absl::IsUnavailable(status)) ||
         !backoff.Retry(status))
       return status;
   }
@@ -71,15 +71,15 @@ absl::Status Download(
 
 using PieceSink = std::function<absl::Status(const std::string&)>;
 
-// Sends the pieces that `produce` passes to its argument.
+// Sends `request` with each piece that `produce` passes to its argument.
 template <typename Request>
 absl::StatusOr<v1::Stream> Upload(
     const SharedConnection& connection, const std::string& method,
-    const std::string& name,
+    Request request,
     const std::function<absl::Status(const PieceSink&)>& produce) {
   v1::Stream stream;
-  Exchange exchange(connection, method, name, stream, absl::OkStatus);
-  auto request = About<Request>(name);
+  Exchange exchange(connection, method, request.name(), stream, absl::OkStatus);
+
   RETURN_IF_ERROR(produce([&](const std::string& piece) {
     request.set_data(piece);
     return exchange.Send(request);

@@ -7,12 +7,12 @@
 
 #include "absl/strings/cord.h"
 #include "absl/strings/str_cat.h"
+#include "client/common/status_macros.h"
+#include "client/common/wire.h"
 #include "client/src/batching_writer.h"
 #include "client/src/calls.h"
 #include "client/src/ingest_exchange.h"
 #include "client/src/rows_encoder.h"
-#include "proto/status_macros.h"
-#include "proto/wire.h"
 
 namespace sketchd {
 namespace {
@@ -26,8 +26,9 @@ absl::Status ListInto(std::vector<v1::Stream>& streams,
   request.set_name_prefix(name_prefix);
   request.set_page_size(kPageSize);
   do {
-    ASSIGN_OR_RETURN(const auto page, Ask(connection, &Stub::ListStreams,
-                                          request, Repeat::kHarmless, shard));
+    ASSIGN_OR_RETURN(const auto page,
+                     CallUnary(connection, &Stub::ListStreams, request,
+                               Idempotency::kIdempotent, shard));
     streams.insert(streams.end(), page.streams().begin(), page.streams().end());
     request.set_page_token(page.next_page_token());
   } while (!request.page_token().empty());
@@ -57,13 +58,15 @@ absl::Status ExportPieces(const SharedConnection& connection,
 
 absl::StatusOr<v1::Stream> ImportPieces(
     const SharedConnection& connection, const std::string& name,
+    Lifetime lifetime,
     const std::function<absl::Status(const PieceSink&)>& produce) {
-  auto stream = Upload<v1::ImportStreamRequest>(connection, "ImportStream",
-                                                name, produce);
+  auto request = About<v1::ImportStreamRequest>(name);
+  request.set_ephemeral(lifetime == Lifetime::kEphemeral);
+  auto stream = Upload(connection, "ImportStream", request, produce);
   // A taken name is refused in mid-upload, which HAProxy may turn into a reset.
   if (absl::IsUnavailable(stream.status()) &&
-      Ask(*connection, &Stub::GetStream, About<v1::GetStreamRequest>(name),
-          Repeat::kHarmful)
+      CallUnary(*connection, &Stub::GetStream,
+                About<v1::GetStreamRequest>(name), Idempotency::kNotIdempotent)
           .ok())
     return absl::AlreadyExistsError(
         absl::StrCat(AboutStream(name), kNameTaken));
@@ -125,7 +128,8 @@ absl::StatusOr<v1::Stream> Client::CreateStream(const std::string& name,
   auto request = About<v1::CreateStreamRequest>(name);
   *request.mutable_config() = config;
   request.set_ephemeral(lifetime == Lifetime::kEphemeral);
-  return Ask(*connection_, &Stub::CreateStream, request, Repeat::kHarmful);
+  return CallUnary(*connection_, &Stub::CreateStream, request,
+                   Idempotency::kNotIdempotent);
 }
 
 absl::StatusOr<v1::Stream> Client::GetStream(const std::string& name,
@@ -134,7 +138,7 @@ absl::StatusOr<v1::Stream> Client::GetStream(const std::string& name,
   request.set_include_column_names(details.column_names);
   request.set_include_incidents(details.incidents);
   request.set_include_recent_scores(details.recent_scores);
-  return Ask(*connection_, &Stub::GetStream, request);
+  return CallUnary(*connection_, &Stub::GetStream, request);
 }
 
 absl::StatusOr<std::vector<v1::Stream>> Client::ListStreams(
@@ -170,18 +174,25 @@ absl::StatusOr<std::vector<v1::Stream>> Client::ListStreams(
 
 absl::StatusOr<v1::SampleCounts> Client::WriteSamples(
     const v1::WriteSamplesRequest& request) const {
-  return Ask(*connection_, &Stub::WriteSamples, request);
+  return CallUnary(*connection_, &Stub::WriteSamples, request);
 }
 
 absl::StatusOr<v1::FenceResponse> Client::Fence(
     const v1::FenceRequest& request) const {
-  return Ask(*connection_, &Stub::Fence, request);
+  return CallUnary(*connection_, &Stub::Fence, request);
 }
 
 absl::StatusOr<v1::Stream> Client::Import(const std::string& name,
                                           const Client& server,
                                           const std::string& source) const {
-  return ImportPieces(connection_, name, [&](const PieceSink& send) {
+  return Import(name, server, source, Lifetime::kDurable);
+}
+
+absl::StatusOr<v1::Stream> Client::Import(const std::string& name,
+                                          const Client& server,
+                                          const std::string& source,
+                                          Lifetime lifetime) const {
+  return ImportPieces(connection_, name, lifetime, [&](const PieceSink& send) {
     return ExportPieces(server.connection_, source, send);
   });
 }
@@ -189,7 +200,8 @@ absl::StatusOr<v1::Stream> Client::Import(const std::string& name,
 absl::Status Client::DeleteMovedStream(const std::string& name) const {
   auto request = About<v1::DeleteStreamRequest>(name);
   request.set_moved(true);
-  return Ask(*connection_, &Stub::DeleteStream, request, Repeat::kHarmful)
+  return CallUnary(*connection_, &Stub::DeleteStream, request,
+                   Idempotency::kNotIdempotent)
       .status();
 }
 
@@ -201,8 +213,9 @@ Client Client::WithToken(std::string token) const {
 }
 
 absl::Status Client::DeleteStream(const std::string& name) const {
-  return Ask(*connection_, &Stub::DeleteStream,
-             About<v1::DeleteStreamRequest>(name), Repeat::kHarmful)
+  return CallUnary(*connection_, &Stub::DeleteStream,
+                   About<v1::DeleteStreamRequest>(name),
+                   Idempotency::kNotIdempotent)
       .status();
 }
 
@@ -219,8 +232,8 @@ absl::StatusOr<std::vector<v1::RowScore>> Client::PushAndScore(
 }
 
 absl::StatusOr<v1::ModelInfo> Client::Freeze(const std::string& name) const {
-  return Ask(*connection_, &Stub::Freeze, About<v1::FreezeRequest>(name),
-             Repeat::kHarmful);
+  return CallUnary(*connection_, &Stub::Freeze, About<v1::FreezeRequest>(name),
+                   Idempotency::kNotIdempotent);
 }
 
 absl::StatusOr<std::vector<v1::RowScore>> Client::Score(const std::string& name,
@@ -238,7 +251,7 @@ absl::StatusOr<std::vector<v1::RowScore>> Client::Score(const std::string& name,
   request.mutable_rows()->mutable_column_names()->Add(rows.names().begin(),
                                                       rows.names().end());
   ASSIGN_OR_RETURN(const auto response,
-                   Ask(*connection_, &Stub::Score, request));
+                   CallUnary(*connection_, &Stub::Score, request));
   scores.assign(response.scores().begin(), response.scores().end());
   return scores;
 }
@@ -303,25 +316,24 @@ absl::Status Client::Export(const std::string& name, std::ostream& out) const {
 
 absl::StatusOr<v1::Stream> Client::Import(const std::string& name,
                                           std::istream& in) const {
-  return ImportPieces(connection_, name, [&](const PieceSink& send) {
-    return ReadPieces(in, send);
-  });
+  return ImportPieces(
+      connection_, name, Lifetime::kDurable,
+      [&](const PieceSink& send) { return ReadPieces(in, send); });
 }
 
 absl::StatusOr<v1::Stream> Client::Merge(const std::string& name,
                                          std::istream& in) const {
-  return Upload<v1::MergeStreamRequest>(
-      connection_, "MergeStream", name,
-      [&](const PieceSink& send) { return ReadPieces(in, send); });
+  return Upload(connection_, "MergeStream", About<v1::MergeStreamRequest>(name),
+                [&](const PieceSink& send) { return ReadPieces(in, send); });
 }
 
 absl::StatusOr<v1::Stream> Client::Merge(const std::string& name,
                                          const Client& server,
                                          const std::string& source) const {
-  return Upload<v1::MergeStreamRequest>(
-      connection_, "MergeStream", name, [&](const PieceSink& send) {
-        return ExportPieces(server.connection_, source, send);
-      });
+  return Upload(connection_, "MergeStream", About<v1::MergeStreamRequest>(name),
+                [&](const PieceSink& send) {
+                  return ExportPieces(server.connection_, source, send);
+                });
 }
 
 absl::Status Client::Watch(

@@ -8,21 +8,16 @@
 #include "absl/strings/cord.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "client/common/wire.h"
 #include "grpcpp/create_channel.h"
 #include "grpcpp/security/credentials.h"
-#include "proto/wire.h"
 
 namespace sketchd {
 namespace {
 
 using std::chrono::milliseconds;
 
-constexpr milliseconds kLongestPause(2000);
-
-// Longer waits would overflow a clock.
-milliseconds AtMostAYear(milliseconds wait) {
-  return std::min<milliseconds>(wait, std::chrono::years(1));
-}
+constexpr milliseconds kMaxBackoff(2000);
 
 uint64_t RandomBits() {
   std::random_device device;
@@ -44,7 +39,7 @@ Connection::Connection(const std::string& address, const ClientOptions& options)
   grpc::ChannelArguments arguments;
   arguments.SetMaxReceiveMessageSize(256 << 20);  // Column names can be many.
   arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, 100);
-  arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, kLongestPause.count());
+  arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, kMaxBackoff.count());
   // A server whose machine has vanished closes no connection.
   arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, 20'000);
   arguments.SetInt(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
@@ -128,6 +123,12 @@ absl::Status Connection::Explain(const grpc::Status& status,
   const auto& trailers = context.GetServerTrailingMetadata();
   if (trailers.contains(kShardedTrailer))
     converted.SetPayload(kShardedTrailer, absl::Cord());
+  if (const auto cause = trailers.find(kCauseTrailer);
+      options_.attach_causes && cause != trailers.end()) {
+    converted.SetPayload(kCauseTrailer,
+                         absl::Cord(absl::string_view(cause->second.data(),
+                                                      cause->second.size())));
+  }
   // When its own buffers are full, gRPC resets a call.
   if (absl::IsResourceExhausted(converted) &&
       (trailers.contains(kOverloadedTrailer) ||
@@ -137,7 +138,7 @@ absl::Status Connection::Explain(const grpc::Status& status,
   return converted;
 }
 
-bool Connection::MayPass(const absl::Status& failure) const {
+bool Connection::IsRetryable(const absl::Status& failure) const {
   return failure.GetPayload(kOverloadedTrailer).has_value() ||
          (absl::IsUnavailable(failure) &&
           (reached_ || options_.wait_for_server));
@@ -151,30 +152,32 @@ Producer Connection::TakeProducer(const std::string& stream) const {
                        absl::Hex(RandomBits(), absl::kZeroPad16))};
 }
 
-void Connection::GiveBack(const std::string& stream, Producer producer) const {
-  constexpr size_t kMostIdle = 100'000;
+void Connection::ReturnProducer(const std::string& stream,
+                                Producer producer) const {
+  constexpr size_t kMaxIdle = 100'000;
   const std::lock_guard lock(mutex_);
-  if (idle_producers_.size() < kMostIdle)
+  if (idle_producers_.size() < kMaxIdle)
     idle_producers_.emplace(stream, std::move(producer));
 }
 
 std::chrono::system_clock::time_point Connection::Deadline() const {
-  return std::chrono::system_clock::now() + AtMostAYear(options_.timeout);
+  return std::chrono::system_clock::now() +
+         std::min(options_.timeout, kMaxWait);
 }
 
 bool Backoff::Retry(const absl::Status& failure) {
-  constexpr milliseconds kFirstPause(20);
+  constexpr milliseconds kInitialBackoff(20);
   const ClientOptions& options = connection_.options();
   const auto now = std::chrono::steady_clock::now();
-  if (pause_ == milliseconds(0))
-    give_up_ = now + AtMostAYear(options.retry_for);
-  if (!connection_.MayPass(failure) || now >= give_up_) return false;
+  if (backoff_ == milliseconds(0))
+    give_up_ = now + std::min(options.retry_for, kMaxWait);
+  if (!connection_.IsRetryable(failure) || now >= give_up_) return false;
   if (options.on_retry) options.on_retry(failure);
-  pause_ = std::clamp(2 * pause_, kFirstPause, kLongestPause);
+  backoff_ = std::clamp(2 * backoff_, kInitialBackoff, kMaxBackoff);
   // At random, so that a fleet does not come back all at once.
   std::this_thread::sleep_until(std::min(
-      give_up_,
-      now + pause_ / 2 + milliseconds(RandomBits() % (pause_.count() / 2))));
+      give_up_, now + backoff_ / 2 +
+                    milliseconds(RandomBits() % (backoff_.count() / 2))));
   return true;
 }
 

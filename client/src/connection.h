@@ -56,12 +56,12 @@ class Connection {
   std::chrono::system_clock::time_point Deadline() const;
 
   // Whether a call that failed so might work if it were made again.
-  bool MayPass(const absl::Status& failure) const;
+  bool IsRetryable(const absl::Status& failure) const;
 
   // A temporary producer that no other writer has. One whose every batch was
   // acknowledged is given back, so that many short calls count as one producer.
   Producer TakeProducer(const std::string& stream) const;
-  void GiveBack(const std::string& stream, Producer producer) const;
+  void ReturnProducer(const std::string& stream, Producer producer) const;
 
  private:
   std::shared_ptr<grpc::Channel> channel_;
@@ -85,12 +85,12 @@ class Backoff {
   bool Retry(const absl::Status& failure);
 
   // The server has answered, so the next failure is a first one.
-  void Reset() { pause_ = {}; }
+  void Reset() { backoff_ = {}; }
 
  private:
   const Connection& connection_;
   std::chrono::steady_clock::time_point give_up_;
-  std::chrono::milliseconds pause_{};
+  std::chrono::milliseconds backoff_{};
 };
 
 }  // namespace sketchd

@@ -5,7 +5,6 @@
 
 #include "absl/strings/str_cat.h"
 #include "grpcpp/generic/generic_stub.h"
-#include "grpcpp/impl/codegen/proto_utils.h"
 
 namespace sketchd {
 
@@ -39,7 +38,7 @@ Exchange::~Exchange() {
 // Waits for one operation to end.
 void Exchange::Advance() {
   using Clock = std::chrono::system_clock;
-  const Clock::time_point deadline = patient_ || !failure_.ok()
+  const Clock::time_point deadline = no_timeout_ || !failure_.ok()
                                          ? Clock::time_point::max()
                                          : connection_->Deadline();
   void* tag = nullptr;

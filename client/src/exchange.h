@@ -43,7 +43,7 @@ class Exchange {
   absl::Status Finish();
 
   // Lifts the timeout.
-  void WaitForever() { patient_ = true; }
+  void WaitForever() { no_timeout_ = true; }
 
   // Whether it was this side that ended the call.
   bool gave_up() const { return !failure_.ok(); }
@@ -66,7 +66,7 @@ class Exchange {
   bool reading_ = false;
   bool writing_ = false;
   bool broken_ = false;
-  bool patient_ = false;
+  bool no_timeout_ = false;
   uint64_t responses_ = 0;
   absl::Status failure_;  // Why this side gave up.
   std::optional<absl::Status> outcome_;

@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "proto/status_macros.h"
+#include "client/common/status_macros.h"
 
 namespace sketchd {
 namespace {
@@ -53,13 +53,13 @@ absl::Status IngestExchange::Send(v1::IngestRequest& request) {
     kept.set_temporary_producer(true);
     kept.set_sequence(++temporary_->last_sequence);
   }
-  return Persist(absl::OkStatus);
+  return WithRetries(absl::OkStatus);
 }
 
 absl::Status IngestExchange::AwaitResponses(uint64_t count) {
   RETURN_IF_ERROR(failure_);
   if (answered_ >= count) return absl::OkStatus();
-  return Persist([&] {
+  return WithRetries([&] {
     // They may have come on a call that has broken since.
     return answered_ >= count ? absl::OkStatus()
                               : call_->AwaitResponses(count - first_on_call_);
@@ -71,12 +71,13 @@ absl::Status IngestExchange::Finish() {
   // Every batch is acknowledged, however the call ends.
   if (call_) call_->Finish().IgnoreError();
   if (temporary_)
-    connection_->GiveBack(stream_, *std::exchange(temporary_, std::nullopt));
+    connection_->ReturnProducer(stream_,
+                                *std::exchange(temporary_, std::nullopt));
   closed_ = true;
   return absl::OkStatus();
 }
 
-absl::Status IngestExchange::Persist(
+absl::Status IngestExchange::WithRetries(
     const std::function<absl::Status()>& step) {
   while (true) {
     absl::Status status = SendWaiting();
@@ -102,6 +103,9 @@ absl::Status IngestExchange::SendWaiting() {
       v1::Rows columns = columns_;
       TakeDeclarations(first, columns);
       TakeDeclarations(columns, first);
+      unanswered_.front().request.set_resumes_producer(
+          last_learnt_ &&
+          std::chrono::system_clock::now() - *last_learnt_ < kSafeToResend);
     }
   }
   while (next_to_send_ < batches_)
@@ -112,6 +116,8 @@ absl::Status IngestExchange::SendWaiting() {
 
 absl::Status IngestExchange::TakeResponse() {
   if (!unanswered_.empty()) {
+    if (unanswered_.front().request.temporary_producer())
+      last_learnt_ = unanswered_.front().sent;
     spare_ = std::move(*unanswered_.front().request.mutable_rows());
     TakeDeclarations(spare_, columns_);
     unanswered_.pop_front();

@@ -38,7 +38,7 @@ class IngestExchange {
   };
 
   // Does `step` on the call, and on new calls until it works or time is up.
-  absl::Status Persist(const std::function<absl::Status()>& step);
+  absl::Status WithRetries(const std::function<absl::Status()>& step);
   absl::Status SendWaiting();
   absl::Status TakeResponse();
 
@@ -49,6 +49,8 @@ class IngestExchange {
   const std::function<absl::Status()> on_response_;
   Backoff backoff_;
   std::optional<Producer> temporary_;
+  // When its last acknowledged batch was sent.
+  std::optional<std::chrono::system_clock::time_point> last_learnt_;
 
   std::deque<Batch> unanswered_;
   // The names and counters in force before the first of them.

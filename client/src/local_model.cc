@@ -9,9 +9,10 @@
 #include <string>
 
 #include "absl/strings/str_cat.h"
+#include "client/common/p_value.h"
+#include "client/common/status_macros.h"
+#include "client/common/text.h"
 #include "client/src/rows_encoder.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
 
 namespace sketchd {
 namespace {
@@ -94,19 +95,12 @@ double Distance(const v1::GetModelResponse& model, std::vector<double> row,
 }
 
 double PValue(const v1::Calibration& calibration, double score) {
-  const auto& scores = calibration.scores();
-  const auto at = static_cast<int>(
-      std::lower_bound(scores.begin(), scores.end(), score) - scores.begin());
-  if (at == 0) return 1;
-  const double excess = score - scores[at - 1];
-  const double before = calibration.p_values(at - 1);
-  if (at < scores.size())
-    return std::lerp(before, calibration.p_values(at),
-                     excess / (scores[at] - scores[at - 1]));
-  const double shape = calibration.tail_shape();
-  return std::max(
-      1e-300, before * std::pow(1 + excess / (calibration.tail_scale() * shape),
-                                -shape));
+  const auto span_of = [](const auto& field) {
+    return std::span<const double>(field.data(), field.size());
+  };
+  return CalibratedPValue(
+      span_of(calibration.scores()), span_of(calibration.p_values()),
+      calibration.tail_scale(), calibration.tail_shape(), score);
 }
 
 void Judge(const v1::GetModelResponse& model,

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "absl/strings/str_cat.h"
-#include "proto/text.h"
+#include "client/common/text.h"
 
 namespace sketchd {
 

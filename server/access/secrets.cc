@@ -6,9 +6,9 @@
 #include <memory>
 
 #include "absl/strings/str_cat.h"
-#include "proto/small_file.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
+#include "client/common/small_file.h"
+#include "client/common/status_macros.h"
+#include "client/common/text.h"
 #include "spdlog/spdlog.h"
 
 namespace sketchd::server {
@@ -48,10 +48,9 @@ absl::Status Check(const TlsMaterial& tls, const SecretFiles& files) {
         "the key in ", Quoted(files.key), " is not that of the certificate in ",
         Quoted(files.certificate)));
   }
-  return files.client_authority.empty()
+  return files.client_ca.empty()
              ? absl::OkStatus()
-             : FirstCertificate(tls.client_authority, files.client_authority)
-                   .status();
+             : FirstCertificate(tls.client_ca, files.client_ca).status();
 }
 
 }  // namespace
@@ -68,7 +67,7 @@ absl::Status Secrets::ReloadTokens() {
   ASSIGN_OR_RETURN(const std::string text, ReadSmallFile(files_.tokens));
   const size_t hash = std::hash<std::string>()(text);
   if (hash == tokens_hash_) return absl::OkStatus();
-  if (const absl::Status taken = gate_.SetTokens(text); !taken.ok())
+  if (const absl::Status taken = authenticator_.SetTokens(text); !taken.ok())
     return absl::InvalidArgumentError(
         absl::StrCat(Quoted(files_.tokens), ", ", taken.message()));
   if (tokens_hash_) spdlog::info("reloaded the tokens");
@@ -81,16 +80,15 @@ absl::Status Secrets::ReloadTls() {
   TlsMaterial tls;
   ASSIGN_OR_RETURN(tls.certificate, ReadSmallFile(files_.certificate));
   ASSIGN_OR_RETURN(tls.key, ReadSmallFile(files_.key));
-  if (!files_.client_authority.empty()) {
-    ASSIGN_OR_RETURN(tls.client_authority,
-                     ReadSmallFile(files_.client_authority));
+  if (!files_.client_ca.empty()) {
+    ASSIGN_OR_RETURN(tls.client_ca, ReadSmallFile(files_.client_ca));
   }
   if (!tls_.key.empty() && tls == tls_) return absl::OkStatus();
   RETURN_IF_ERROR(Check(tls, files_));
   RETURN_IF_ERROR(
       identity_.Replace(absl::StrCat(tls.certificate, "\n", tls.key)));
-  if (!tls.client_authority.empty())
-    RETURN_IF_ERROR(client_authority_.Replace(tls.client_authority));
+  if (!tls.client_ca.empty())
+    RETURN_IF_ERROR(client_ca_.Replace(tls.client_ca));
   if (!tls_.key.empty()) spdlog::info("reloaded the TLS files");
   tls_ = std::move(tls);
   return absl::OkStatus();
@@ -100,7 +98,7 @@ SecretFiles Secrets::CheckedFiles() const {
   const MutexLock lock(mutex_);
   return {.certificate = identity_.path(),
           .key = identity_.path(),
-          .client_authority = client_authority_.path()};
+          .client_ca = client_ca_.path()};
 }
 
 TlsMaterial Secrets::tls() const {

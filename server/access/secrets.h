@@ -6,7 +6,7 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
-#include "server/access/gate.h"
+#include "server/access/authenticator.h"
 #include "server/access/memory_file.h"
 #include "server/base/mutex.h"
 
@@ -17,19 +17,17 @@ struct SecretFiles {
   std::string tokens;
   std::string certificate;
   std::string key;
-  std::string client_authority;  // If set, clients must show a certificate.
+  std::string client_ca;  // If set, clients must show a certificate.
 
   bool encrypts() const { return !certificate.empty(); }
-  bool authenticates() const {
-    return !tokens.empty() || !client_authority.empty();
-  }
+  bool authenticates() const { return !tokens.empty() || !client_ca.empty(); }
 };
 
 // The contents of the TLS files, as PEM, checked to work together.
 struct TlsMaterial {
   std::string certificate;
   std::string key;
-  std::string client_authority;
+  std::string client_ca;
 
   bool operator==(const TlsMaterial&) const = default;
 };
@@ -43,7 +41,7 @@ class Secrets {
   // the error, and its last good version stays in force.
   absl::Status Reload();
 
-  const Gate& gate() const { return gate_; }
+  const Authenticator& authenticator() const { return authenticator_; }
   TlsMaterial tls() const;
 
   // Files that always hold the last good TLS material, for gRPC to follow. It
@@ -55,12 +53,12 @@ class Secrets {
   absl::Status ReloadTls() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   const SecretFiles files_;
-  Gate gate_;
+  Authenticator authenticator_;
   mutable Mutex mutex_;
   std::optional<size_t> tokens_hash_ ABSL_GUARDED_BY(mutex_);
   TlsMaterial tls_ ABSL_GUARDED_BY(mutex_);
   MemoryFile identity_ ABSL_GUARDED_BY(mutex_);
-  MemoryFile client_authority_ ABSL_GUARDED_BY(mutex_);
+  MemoryFile client_ca_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace sketchd::server

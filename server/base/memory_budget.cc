@@ -5,19 +5,19 @@
 
 #include "absl/strings/cord.h"
 #include "absl/strings/str_cat.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
-#include "proto/wire.h"
+#include "client/common/status_macros.h"
+#include "client/common/text.h"
+#include "client/common/wire.h"
 
 namespace sketchd::server {
 namespace {
 
 absl::Status DoesNotFit(const char* what, uint64_t bytes, uint64_t most,
-                        const char* why, const char* way_out) {
+                        const char* why, const char* remedy) {
   return absl::ResourceExhaustedError(
       absl::StrCat(what, " would need ", ByteSize(static_cast<double>(bytes)),
                    " of memory, and ", ByteSize(static_cast<double>(most)), why,
-                   "; ", way_out, ", or raise the server's --memory-budget"));
+                   "; ", remedy, ", or raise the server's --memory-budget"));
 }
 
 }  // namespace
@@ -80,13 +80,15 @@ absl::Status MemoryBudget::Change(Use use, uint64_t from, uint64_t to,
 Reservation::Reservation(Reservation&& other) noexcept
     : budget_(other.budget_),
       use_(other.use_),
-      bytes_(std::exchange(other.bytes_, 0)) {}
+      bytes_(std::exchange(other.bytes_, 0)),
+      forced_(other.forced_) {}
 
 Reservation& Reservation::operator=(Reservation&& other) noexcept {
   Settle(0);
   budget_ = other.budget_;
   use_ = other.use_;
   bytes_ = std::exchange(other.bytes_, 0);
+  forced_ = other.forced_;
   return *this;
 }
 

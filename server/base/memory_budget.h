@@ -10,7 +10,7 @@
 
 namespace sketchd::server {
 
-// RESOURCE_EXHAUSTED, marked as something that passes: the same request may
+// RESOURCE_EXHAUSTED, marked as temporary: the same request may
 // well succeed in a moment.
 absl::Status Overloaded(absl::string_view message);
 bool IsOverloaded(const absl::Status& status);
@@ -62,6 +62,7 @@ class Reservation {
 
   MemoryBudget& budget() const { return *budget_; }
   uint64_t bytes() const { return bytes_; }
+  bool forced() const { return forced_; }
 
   // Grows to `bytes` if it is smaller, or gives RESOURCE_EXHAUSTED.
   absl::Status Ensure(uint64_t bytes);
@@ -69,7 +70,7 @@ class Reservation {
   // While it is set, Ensure refuses nothing. Returns what it was.
   bool set_forced(bool forced) { return std::exchange(forced_, forced); }
 
-  // Takes on the size of what has in fact been allocated, whatever is left.
+  // Sets the size to what is in fact needed, even beyond the budget.
   void Settle(uint64_t bytes);
 
  private:

@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "absl/strings/str_cat.h"
-#include "proto/status_macros.h"
+#include "client/common/status_macros.h"
 
 namespace sketchd::server {
 

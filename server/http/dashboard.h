@@ -4,7 +4,7 @@
 #include <optional>
 #include <string>
 
-#include "server/http/message.h"
+#include "server/base/http_message.h"
 #include "server/stream/registry.h"
 
 namespace sketchd::server {
@@ -15,7 +15,7 @@ std::optional<HttpResponse> DashboardFile(const std::string& path);
 // What its two views show, as JSON.
 HttpResponse FleetData(const Registry& registry, const std::string& prefix,
                        const std::string& part, bool one_shard);
-HttpResponse StreamData(const Stream& stream);
+HttpResponse StreamData(const Stream& stream, int64_t unix_seconds);
 
 }  // namespace sketchd::server
 

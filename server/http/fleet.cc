@@ -5,7 +5,6 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
-#include "proto/silence.h"
 
 namespace sketchd::server {
 
@@ -13,20 +12,20 @@ Fleet Fleet::Survey(const Registry& registry, const std::string& prefix,
                     const std::string& part, size_t most) {
   Fleet fleet;
   const std::vector<std::shared_ptr<Stream>> all = registry.All(prefix);
+  const int64_t now = registry.resources().clock.UnixSeconds();
   const std::string sought = absl::AsciiStrToLower(part);
-  std::vector<std::tuple<int, float, size_t>>
-      order;  // Negated, so that it rises.
+  // The keys are negated, so that the most abnormal sorts first.
+  std::vector<std::tuple<int, float, size_t>> order;
   for (size_t i = 0; i < all.size(); ++i) {
     if (!absl::StrContains(absl::AsciiStrToLower(all[i]->name()), sought))
       continue;
     const std::shared_ptr<const StreamView> view = all[i]->view();
-    const bool loaded = view->summary.has_config();
-    const bool silent = IsSilent(view->summary);
-    const bool incident =
-        !silent && !view->incidents.empty() && view->incidents.back()->open();
+    const bool loaded = view->loaded();
+    const bool silent = view->IsSilent(now);
+    const bool incident = view->StateAt(now) == v1::Stream::STATE_INCIDENT;
     float ratio = 0;
-    for (const v1::RecentScore& latest : view->scores.Last(1))
-      ratio = latest.score() / latest.threshold();
+    for (const ScoreHistory::Point& latest : view->scores.Last(1))
+      ratio = latest.score / latest.threshold;
     fleet.not_loaded += loaded ? 0 : 1;
     fleet.in_incident += incident ? 1 : 0;
     fleet.warming_up += loaded && !view->summary.has_threshold() &&

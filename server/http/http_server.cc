@@ -17,13 +17,11 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
+#include "client/common/status_macros.h"
+#include "client/common/text.h"
 
 namespace sketchd::server {
 namespace {
-
-using Clock = std::chrono::steady_clock;
 
 // The pages run their own scripts and no others, in no other site's frame.
 constexpr std::array<std::pair<const char*, const char*>, 5> kAlwaysSent = {{
@@ -43,10 +41,10 @@ constexpr std::array<std::pair<const char*, const char*>, 5> kAlwaysSent = {{
 struct Exchange {
   HttpPlan plan;
   Reservation memory;
+  Clock::TimePoint arrived;
   std::string body;
   uint64_t received = 0;
   std::optional<HttpResponse> refusal;
-  Clock::time_point arrived = Clock::now();
 
   // What is refused is still read, or the client might not hear why.
   void Receive(const char* bytes, size_t size) {
@@ -120,13 +118,13 @@ struct HttpServer::Callbacks {
                                size_t* size, void** state) {
     HttpServer& server = *static_cast<HttpServer*>(owner);
     if (*state == nullptr) {
-      const HttpRequest request{method, path,
-                                ValuesOf(connection, MHD_HEADER_KIND),
-                                ValuesOf(connection, MHD_GET_ARGUMENT_KIND),
-                                server.tls_.client_authority.empty() ||
-                                    HasTrustedCertificate(connection)};
+      const HttpRequest request{
+          method, path, ValuesOf(connection, MHD_HEADER_KIND),
+          ValuesOf(connection, MHD_GET_ARGUMENT_KIND),
+          server.tls_.client_ca.empty() || HasTrustedCertificate(connection)};
       *state = new Exchange{server.options_.route(request),
-                            Reservation(server.memory_)};
+                            Reservation(server.memory_),
+                            server.options_.clock.Now()};
       return MHD_YES;
     }
     Exchange& exchange = *static_cast<Exchange*>(*state);
@@ -138,7 +136,7 @@ struct HttpServer::Callbacks {
                                 ? *exchange.refusal
                                 : exchange.plan.respond(exchange.body);
     server.stats_.Record(exchange.plan.name, std::to_string(response.code),
-                         Clock::now() - exchange.arrived);
+                         server.options_.clock.Now() - exchange.arrived);
     return Send(connection, std::move(response));
   }
 
@@ -212,9 +210,8 @@ absl::Status HttpServer::FollowSecrets() {
     settings.push_back({MHD_OPTION_HTTPS_MEM_CERT, 0, tls_.certificate.data()});
     settings.push_back({MHD_OPTION_HTTPS_PRIORITIES, 0, versions.data()});
   }
-  if (!tls_.client_authority.empty())
-    settings.push_back(
-        {MHD_OPTION_HTTPS_MEM_TRUST, 0, tls_.client_authority.data()});
+  if (!tls_.client_ca.empty())
+    settings.push_back({MHD_OPTION_HTTPS_MEM_TRUST, 0, tls_.client_ca.data()});
   settings.push_back({MHD_OPTION_END, 0, nullptr});
   daemon_ =
       MHD_start_daemon(flags, 0, nullptr, nullptr, Callbacks::OnProgress, this,

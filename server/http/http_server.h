@@ -9,8 +9,9 @@
 #include "absl/status/statusor.h"
 #include "server/access/address.h"
 #include "server/access/secrets.h"
+#include "server/base/clock.h"
+#include "server/base/http_message.h"
 #include "server/base/memory_budget.h"
-#include "server/http/message.h"
 #include "server/telemetry/request_stats.h"
 
 struct MHD_Daemon;
@@ -27,6 +28,7 @@ struct HttpOptions {
   std::chrono::seconds idle_limit{};
   // Called from many threads. Its plans may wait.
   std::function<HttpPlan(const HttpRequest&)> route;
+  const Clock& clock;
 };
 
 // The HTTP transport. Not thread-safe.

@@ -9,7 +9,6 @@
 #include <vector>
 
 #include "prometheus/text_serializer.h"
-#include "proto/silence.h"
 #include "server/http/fleet.h"
 
 namespace sketchd::server {
@@ -93,7 +92,7 @@ void AddStream(const v1::Stream& stream, Page& page) {
   if (!stream.has_latest_score()) return;
   const v1::RecentScore& latest = stream.latest_score();
   const v1::Incident& incident = stream.latest_incident();
-  const bool open = incident.open() && !IsSilent(stream);
+  const bool open = stream.state() == v1::Stream::STATE_INCIDENT;
   page.Add("sketchd_stream_score",
            "Its last row's score; a typical row has about 1.", latest.score(),
            labels);
@@ -127,7 +126,7 @@ std::string MetricsPage(const Registry& registry, const RequestStats& requests,
   AddProcess(registry.resources().memory, page);
   if (const Store* store = registry.resources().store) AddStore(*store, page);
   page.Add("sketchd_rows_total", "Rows learnt by all streams since the start.",
-           registry.commons().ingested_rows.load());
+           registry.context().ingested_rows.load());
   for (int outcome = 0; outcome < RemoteWrite::kOutcomes; ++outcome) {
     page.Add("sketchd_remote_write_samples_total",
              "Samples received, by what became of them.",

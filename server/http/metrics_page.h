@@ -3,7 +3,7 @@
 
 #include <string>
 
-#include "server/http/remote_write.h"
+#include "server/ingest/remote_write.h"
 #include "server/stream/registry.h"
 #include "server/telemetry/request_stats.h"
 

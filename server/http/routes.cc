@@ -4,7 +4,7 @@
 #include <utility>
 
 #include "absl/strings/match.h"
-#include "proto/status_macros.h"
+#include "client/common/status_macros.h"
 #include "re2/re2.h"
 #include "server/http/dashboard.h"
 #include "server/http/metrics_page.h"
@@ -56,8 +56,8 @@ bool IsFromAnotherSite(const HttpRequest& request) {
 }  // namespace
 
 absl::Status Routes::Admit(const HttpRequest& request, Role role,
-                           Pass& pass) const {
-  if (parts_.unguarded &&
+                           Principal& principal) const {
+  if (parts_.unauthenticated &&
       !IsOwnHost(request.Header("host"), parts_.host_names)) {
     return absl::PermissionDeniedError(
         "a server without tokens does not answer to this name; use its "
@@ -65,10 +65,11 @@ absl::Status Routes::Admit(const HttpRequest& request, Role role,
   }
   if (IsFromAnotherSite(request))
     return absl::PermissionDeniedError("other sites may not use this server");
-  if (!request.certified)
+  if (!request.has_trusted_certificate)
     return absl::PermissionDeniedError(
-        "the server needs a client certificate from its authority");
-  RETURN_IF_ERROR(pass.Allow(role));
+        "the server needs a client certificate signed by its certificate "
+        "authority");
+  RETURN_IF_ERROR(principal.Allow(role));
   return ready_ ? absl::OkStatus()
                 : absl::UnavailableError("the server is starting or stopping");
 }
@@ -77,24 +78,25 @@ HttpPlan Routes::PlanWrite(const HttpRequest& request) const {
   if (request.method != "POST")
     return Answer(kWritePath, HttpResponse::Text(405, "this takes POST"));
   const std::string authorization = request.Header("authorization");
-  Pass pass = parts_.gate.PassFor(authorization);
-  if (const absl::Status admitted = Admit(request, Role::kWrite, pass);
+  Principal principal = parts_.authenticator.PrincipalFor(authorization);
+  if (const absl::Status admitted = Admit(request, Role::kWrite, principal);
       !admitted.ok())
     return Answer(kWritePath, Refusal(admitted));
   if (auto refusal = RemoteWrite::CheckHeaders(request))
     return Answer(kWritePath, *std::move(refusal));
-  const std::string token = Gate::TokenIn(authorization);
+  const std::string token = Authenticator::TokenIn(authorization);
   return {kWritePath,
-          [this, pass, token](const std::string& body) mutable {
-            return parts_.remote_write.Respond(body, pass, token);
+          [this, principal, token](const std::string& body) mutable {
+            return parts_.remote_write.Respond(body, principal, token);
           },
           /*takes_body=*/true};
 }
 
 absl::StatusOr<HttpResponse> Routes::Read(const HttpRequest& request) const {
-  Pass pass = parts_.gate.PassFor(request.Header("authorization"));
-  RETURN_IF_ERROR(Admit(request, Role::kRead, pass));
-  ASSIGN_OR_RETURN(const std::string prefix, pass.Narrow(""));
+  Principal principal =
+      parts_.authenticator.PrincipalFor(request.Header("authorization"));
+  RETURN_IF_ERROR(Admit(request, Role::kRead, principal));
+  ASSIGN_OR_RETURN(const std::string prefix, principal.Narrow(""));
   if (request.path == kFleetPath)
     return FleetData(parts_.registry, prefix, request.Parameter("filter"),
                      parts_.one_shard);
@@ -105,10 +107,10 @@ absl::StatusOr<HttpResponse> Routes::Read(const HttpRequest& request) const {
                     prefix, parts_.metrics_streams),
         "text/plain; version=0.0.4; charset=utf-8"};
   }
-  RETURN_IF_ERROR(pass.Allow(Role::kRead, request.Parameter("name")));
+  RETURN_IF_ERROR(principal.Allow(Role::kRead, request.Parameter("name")));
   ASSIGN_OR_RETURN(const auto stream,
                    parts_.registry.Find(request.Parameter("name")));
-  return StreamData(*stream);
+  return StreamData(*stream, parts_.registry.resources().clock.UnixSeconds());
 }
 
 HttpPlan Routes::Plan(const HttpRequest& request) const {

@@ -6,9 +6,9 @@
 #include <utility>
 #include <vector>
 
-#include "server/access/gate.h"
-#include "server/http/message.h"
-#include "server/http/remote_write.h"
+#include "server/access/authenticator.h"
+#include "server/base/http_message.h"
+#include "server/ingest/remote_write.h"
 #include "server/stream/registry.h"
 #include "server/telemetry/request_stats.h"
 
@@ -19,14 +19,14 @@ class Routes {
  public:
   // What the routes work on. It all outlives them.
   struct Parts {
-    const Gate& gate;
+    const Authenticator& authenticator;
     const Registry& registry;
     const RequestStats& requests;
     RemoteWrite& remote_write;
     size_t metrics_streams = 0;
-    // Whether being out of reach is all that guards the server. If so, it
+    // Whether the server has neither tokens nor client certificates. If so, it
     // answers only to addresses, to localhost and to these names.
-    bool unguarded = false;
+    bool unauthenticated = false;
     std::vector<std::string> host_names;
     bool one_shard = false;
   };
@@ -39,7 +39,8 @@ class Routes {
   HttpPlan Plan(const HttpRequest& request) const;
 
  private:
-  absl::Status Admit(const HttpRequest& request, Role role, Pass& pass) const;
+  absl::Status Admit(const HttpRequest& request, Role role,
+                     Principal& principal) const;
   HttpPlan PlanWrite(const HttpRequest& request) const;
   absl::StatusOr<HttpResponse> Read(const HttpRequest& request) const;
 

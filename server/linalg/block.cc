@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "proto/status_macros.h"
+#include "client/common/status_macros.h"
 
 namespace sketchd::server {
 

@@ -16,8 +16,8 @@ struct ColumnChange {
     return change;
   }
 
-  // Closes the gaps in `values`, which has an entry for each of the first
-  // however many old columns. It adds none for the new ones.
+  // Removes the other columns from `values`, which has an entry for each of the
+  // first however many old columns. It adds none for the new ones.
   template <typename T>
   void Compact(std::vector<T>& values) const {
     size_t size = 0;

@@ -4,7 +4,7 @@
 #include <utility>
 #include <vector>
 
-#include "proto/status_macros.h"
+#include "client/common/status_macros.h"
 #include "server/base/huge_pages.h"
 
 namespace sketchd::server {

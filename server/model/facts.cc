@@ -4,7 +4,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "proto/status_macros.h"
+#include "client/common/status_macros.h"
 
 namespace sketchd::server {
 
@@ -31,8 +31,7 @@ double ModelFacts::NoiseVariance() const {
   const double optimism =
       (weight + fitted) / std::max(weight - fitted - 2, 1.0);
   return optimism *
-         std::max(TailEnergy() / left, kFloorShare * total_energy / columns) /
-         weight;
+         std::max(TailEnergy() / left, kFloorShare * total_energy / columns) / weight + unlearnt_variance / left;
 }
 
 void ModelFacts::Save(const StateWriter& writer) const {
@@ -42,7 +41,8 @@ void ModelFacts::Save(const StateWriter& writer) const {
   writer.WriteNumber("weight", weight);
   writer.WriteNumber("total_energy", total_energy);
   writer.WriteArray("spectrum", spectrum);
-  writer.WriteInteger("rank_asked", rank_asked);
+  if (unlearnt_variance > 0) writer.WriteNumber("missing/unlearnt_variance", unlearnt_variance);
+writer.WriteInteger("rank_asked", rank_asked);
   writer.WriteInteger("rank", rank);
   writer.WriteNumber("ridge_lambda", ridge_lambda);
   writer.WriteArray("error_bound",
@@ -68,7 +68,10 @@ absl::StatusOr<ModelFacts> ModelFacts::Load(const StateReader& reader,
       (!facts.spectrum.empty() && facts.spectrum.back() <= 0)) {
     return reader.Damaged("spectrum", "is out of order");
   }
-  ASSIGN_OR_RETURN(facts.rank_asked,
+  if (reader.HasSection("missing")) {
+ASSIGN_OR_RETURN(facts.unlearnt_variance, reader.ReadNumber("missing/unlearnt_variance"));
+}
+ASSIGN_OR_RETURN(facts.rank_asked,
                    reader.ReadInteger("rank_asked", UINT32_MAX));
   ASSIGN_OR_RETURN(facts.rank,
                    reader.ReadInteger("rank", facts.spectrum.size()));

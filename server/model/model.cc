@@ -41,7 +41,7 @@ double AppendNormalized(const RowView<T>& row,
 }
 
 // Makes `out` refer to the rows and finds their squared lengths, if they are
-// dense, of its precision and without gaps.
+// dense, of its precision and without missing values.
 bool BorrowRows(const RowBatch& rows, DenseRows& out, Vector& energies) {
   return WithScalar(out.precision(), [&]<typename T>(T) {
     const std::span<const T> values = rows.DenseValues<T>();
@@ -55,7 +55,7 @@ bool BorrowRows(const RowBatch& rows, DenseRows& out, Vector& energies) {
 }
 
 template <typename T>
-bool HasGaps(const RowView<T>& row) {
+bool HasMissing(const RowView<T>& row) {
   return CountUnusual(row.values, HUGE_VAL) > 0;
 }
 
@@ -117,79 +117,77 @@ Index Model::bytes() const {
               std::ssize(normalization_.weight));
 }
 
-void Model::Score(const RowBatch& rows, std::span<Scores> scores,
-                  ThreadPool& pool) const {
+absl::Status Model::Score(const RowBatch& rows, std::span<Scores> scores,
+                          const WorkContext& work) const {
   const Index step = rows.sparse() ? 128 : DenseRowsAtOnce(facts_);
   const std::vector<Range> pieces = CutEvenly(rows.rows(), step);
-  pool.ParallelFor(std::ssize(pieces), [&](Index piece) {
+  work.pool.ParallelFor(std::ssize(pieces), [&](Index piece) {
+    if (work.cancellation.cancelled()) return;
     const auto [first, count] = pieces[piece];
     const auto score = rows.sparse() ? &Model::ScoreSparse : &Model::ScoreDense;
     for (const Index i : (this->*score)(rows.Slice(first, count),
-                                        scores.subspan(first, count), pool))
+                                        scores.subspan(first, count), work)) {
+      if (work.cancellation.cancelled()) return;
       DiscountMissing(rows, first + i, scores[first + i]);
+    }
   });
+  return work.cancellation.Check();
 }
 
 void Model::DiscountMissing(const RowBatch& rows, Index row,
                             Scores& scores) const {
-  const double discount =
-      RowAnalysis(*this, basis_->Orthonormal(), rows, row).missing_discount();
+  const double discount = RowAnalysis(*this, rows, row).missing_discount();
   const double left =
       std::pow(scores.combined, 2) - facts_.ScoreFactor() * discount;
   if (discount > 0) scores.combined = left > 0 ? std::sqrt(Finite(left)) : 0;
 }
 
-std::vector<Cause> Model::Explain(const RowBatch& rows, Index row,
-                                  std::span<const double> moved) const {
-  return RowAnalysis(*this, basis_->Orthonormal(), rows, row).Causes(moved);
-}
-
 std::vector<Index> Model::ScoreDense(const RowBatch& rows,
                                      std::span<Scores> scores,
-                                     ThreadPool& pool) const {
+                                     const WorkContext& work) const {
   Block block(facts_.precision, rows.rows(), facts_.width);
   Vector energies(rows.rows());
-  std::vector<Index> with_gaps;
+  std::vector<Index> with_missing;
   const bool borrowed =
       normalization_.mean.empty() && BorrowRows(rows, block.dense, energies);
   for (Index i = 0; !borrowed && i < rows.rows(); ++i) {
     energies[i] = rows.VisitRow(i, [&](const auto& row) {
-      if (HasGaps(row)) with_gaps.push_back(i);
+      if (HasMissing(row)) with_missing.push_back(i);
       return AppendNormalized(row, normalization_, block.dense);
     });
   }
-  const Matrix coordinates = basis_->Coordinates(block, pool);
+  const Matrix coordinates = basis_->Coordinates(block, work.pool);
   Vector residuals;
   for (Index i = 0; i < rows.rows(); ++i) {
     double distance = DistanceOf(ColumnSpan(coordinates, i), energies[i]);
     if (Cancels(distance, energies[i])) {
       if (residuals.size() == 0) {
-        residuals = basis_->Residuals(block.dense,
-                                      coordinates.topRows(facts_.rank), pool);
+        residuals = basis_->Residuals(
+            block.dense, coordinates.topRows(facts_.rank), work.pool);
       }
       distance = residuals[i];
     }
     scores[i] = ScoresOf(ColumnSpan(coordinates, i), distance);
   }
-  return with_gaps;
+  return with_missing;
 }
 
 std::vector<Index> Model::ScoreSparse(const RowBatch& rows,
                                       std::span<Scores> scores,
-                                      ThreadPool& pool) const {
+                                      const WorkContext& work) const {
   const ZeroRow& zero = zero_row();
   Block block(facts_.precision, 0, facts_.width);
   Vector energies(rows.rows());
-  std::vector<Index> with_gaps;
+  std::vector<Index> with_missing;
   block.sparse.Reserve(rows.size());
   for (Index i = 0; i < rows.rows(); ++i) {
     energies[i] = zero.energy + rows.VisitRow(i, [&](const auto& row) {
-      if (HasGaps(row)) with_gaps.push_back(i);
+      if (HasMissing(row)) with_missing.push_back(i);
       return AppendDifference(row, normalization_,
                               LargestValue(facts_.precision), block.sparse);
     });
   }
-  Matrix coordinates = basis_->Coordinates(block, pool);
+  Matrix coordinates = basis_->Coordinates(block, work.pool);
   coordinates.colwise() += AsVector(zero.coordinates);
   for (Index i = 0; i < rows.rows(); ++i) {
     const double distance = DistanceOf(ColumnSpan(coordinates, i), energies[i]);
@@ -197,12 +195,13 @@ std::vector<Index> Model::ScoreSparse(const RowBatch& rows,
     constexpr double kNearMean = 1e-6;
     if (Cancels(distance, energies[i]) ||
         energies[i] < kNearMean * zero.energy) {
-      ScoreDense(rows.Slice(i, 1), scores.subspan(i, 1), pool);
+      if (work.cancellation.cancelled()) break;
+      ScoreDense(rows.Slice(i, 1), scores.subspan(i, 1), work);
     } else {
       scores[i] = ScoresOf(ColumnSpan(coordinates, i), distance);
     }
   }
-  return with_gaps;
+  return with_missing;
 }
 
 const Model::ZeroRow& Model::zero_row() const {

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "server/base/state.h"
-#include "server/base/thread_pool.h"
+#include "server/base/work_context.h"
 #include "server/linalg/row_batch.h"
 #include "server/model/facts.h"
 #include "server/model/normalization.h"
@@ -27,14 +27,6 @@ struct Scores {
   double combined = 0;  // RowScore calls it the score.
 };
 
-// A column's part in a row's score, as TopColumn in rows.proto defines it.
-struct Cause {
-  Index column = 0;
-  double observed = 0;
-  double expected = 0;
-  double share = 0;
-};
-
 // A principal subspace, and the scores of rows against it. Immutable and
 // thread-safe.
 class Model {
@@ -44,20 +36,16 @@ class Model {
 
   const ModelFacts& facts() const { return facts_; }
   const Normalization& normalization() const { return normalization_; }
+  const Basis& basis() const { return *basis_; }
   Index directions() const;
   DistanceFormula distance_formula() const;
   Index bytes() const;
 
   // Writes one entry of `scores` for each row. A missing value counts as its
   // column's mean, but in the combined score as whatever the others suggest.
-  void Score(const RowBatch& rows, std::span<Scores> scores,
-             ThreadPool& pool) const;
-
-  // The few columns that do most to make a row odd, with the largest share
-  // first. `moved` is empty, or the row shifted by the mean less the recent
-  // rows' average.
-  std::vector<Cause> Explain(const RowBatch& rows, Index row,
-                             std::span<const double> moved) const;
+  // After CANCELLED, some of the scores are unset.
+  absl::Status Score(const RowBatch& rows, std::span<Scores> scores,
+                     const WorkContext& work) const;
 
   // count x directions(): the directions' entries for a run of columns.
   std::vector<double> BasisColumns(Index first, Index count) const;
@@ -76,9 +64,9 @@ class Model {
   const ZeroRow& zero_row() const;
   // These two return which of the rows have missing values.
   std::vector<Index> ScoreDense(const RowBatch& rows, std::span<Scores> scores,
-                                ThreadPool& pool) const;
+                                const WorkContext& work) const;
   std::vector<Index> ScoreSparse(const RowBatch& rows, std::span<Scores> scores,
-                                 ThreadPool& pool) const;
+                                 const WorkContext& work) const;
   void DiscountMissing(const RowBatch& rows, Index row, Scores& scores) const;
   double DistanceOf(std::span<const double> coordinates, double energy) const;
   bool Cancels(double distance, double energy) const;

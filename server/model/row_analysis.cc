@@ -6,37 +6,22 @@
 #include <numeric>
 
 #include "server/linalg/loops.h"
+#include "server/sketch/basis.h"
 
 namespace sketchd::server {
-namespace {
 
-constexpr Index kMostCauses = 5;
-
-// A column beyond the first is named only if it is further off than any of so
-// many healthy ones is likely to be.
-double NotableDeviations(Index columns) {
-  return std::max(3.0, std::sqrt(2 * std::log(columns)) + 0.7);
+Vector RowAnalysis::Select(const Vector& values, const Positions& positions) {
+  Vector selected(positions.size());
+  for (Index i = 0; i < selected.size(); ++i)
+    selected[i] = values[positions[i]];
+  return selected;
 }
 
-Vector Gather(const Vector& values, const std::vector<Index>& positions) {
-  Vector gathered(positions.size());
-  for (Index i = 0; i < gathered.size(); ++i)
-    gathered[i] = values[positions[i]];
-  return gathered;
-}
-
-Matrix Inverse(const Matrix& matrix) {
-  return matrix.ldlt().solve(Matrix::Identity(matrix.rows(), matrix.rows()));
-}
-
-}  // namespace
-
-RowAnalysis::RowAnalysis(const Model& model, const Directions* directions,
-                         const RowBatch& rows, Index row)
+RowAnalysis::RowAnalysis(const Model& model, const RowBatch& rows, Index row)
     : model_(model),
-      directions_(directions),
+      directions_(model.basis().Orthonormal()),
       noise_(model.facts().NoiseVariance()),
-      damping_(directions == nullptr ? 0 : model.facts().rank) {
+      damping_(directions_ == nullptr ? 0 : model.facts().rank) {
   for (Index j = 0; j < damping_.size(); ++j) {
     damping_[j] =
         std::sqrt(1 - noise_ / std::max(model.facts().Variance(j), noise_));
@@ -101,7 +86,7 @@ void RowAnalysis::FillMissing() {
   }
   const Index rank = damping_.size();
   if (missing.empty() || rank == 0) return;
-  const Vector pulls = Gather(pulls_, missing);
+  const Vector pulls = Select(pulls_, missing);
   Vector excess;
   if (std::ssize(missing) <= rank) {
     excess = PrecisionAmong(missing).ldlt().solve(pulls);
@@ -135,101 +120,15 @@ Matrix RowAnalysis::Loadings(const Positions& positions) const {
   return loadings;
 }
 
+double RowAnalysis::PrecisionOf(Index position) const {
+  return std::max(1 - Loadings(position).squaredNorm(), 1e-12) / noise_;
+}
+
 Matrix RowAnalysis::PrecisionAmong(const Positions& positions) const {
   const Matrix loadings = Loadings(positions);
   return (Matrix::Identity(loadings.cols(), loadings.cols()) -
           loadings.transpose().lazyProduct(loadings)) /
          noise_;
-}
-
-// A column that alone accounts for most of the row comes first, however usual
-// its value. Beyond that, asking which column accounts for most would blame the
-// healthy partners of faulty ones, so the rest are those furthest from their
-// means and their recent values, favouring columns that are easy to predict.
-RowAnalysis::Positions RowAnalysis::Suspects(
-    std::span<const double> moved) const {
-  const Normalization& normalization = model_.normalization();
-  std::vector<std::pair<double, Index>> ranked;
-  double most_explained = values_.dot(pulls_) / 2;
-  std::optional<size_t> lead;
-  for (Index i = 0; i < values_.size(); ++i) {
-    const double weight = normalization.WeightOf(columns_[i]);
-    if (std::isnan(observed_[i]) || weight == 0) continue;
-    const double precision =
-        std::max(1 - Loadings(i).squaredNorm(), 1e-12) / noise_;
-    const double change =
-        moved.empty()
-            ? 0
-            : (moved[columns_[i]] - normalization.MeanOf(columns_[i])) * weight;
-    const double distance = std::hypot(values_[i], std::sqrt(2.0) * change);
-    if (pulls_[i] * pulls_[i] / precision > most_explained) {
-      most_explained = pulls_[i] * pulls_[i] / precision;
-      lead = ranked.size();
-    }
-    ranked.emplace_back(-distance * std::sqrt(std::sqrt(precision)), i);
-  }
-  if (lead) ranked[*lead].first = -HUGE_VAL;
-  const Index count = std::min(kMostCauses, std::ssize(ranked));
-  std::partial_sort(ranked.begin(), ranked.begin() + count, ranked.end());
-  Positions suspects(count);
-  for (Index i = 0; i < count; ++i) suspects[i] = ranked[i].second;
-  return suspects;
-}
-
-// The suspects are predicted together, from the other columns. Those that turn
-// out as expected rejoin the others one by one, and sharpen the prediction.
-Vector RowAnalysis::Excesses(Positions& suspects) const {
-  while (true) {
-    const Matrix covariance = Inverse(PrecisionAmong(suspects));
-    Vector excess = covariance * Gather(pulls_, suspects);
-    Index mildest = 0;
-    const double deviations =
-        excess.cwiseAbs()
-            .cwiseQuotient(covariance.diagonal().cwiseSqrt())
-            .minCoeff(&mildest);
-    if (suspects.size() == 1 ||
-        !(deviations < NotableDeviations(values_.size())))
-      return excess;
-    suspects.erase(suspects.begin() + mildest);
-  }
-}
-
-std::vector<Cause> RowAnalysis::Causes(std::span<const double> moved) const {
-  const Positions all_suspects = Suspects(moved);
-  if (all_suspects.empty()) return {};
-  Positions suspects = all_suspects;
-  Vector excess = Excesses(suspects);
-  const double length = values_.dot(pulls_);
-  double explained = excess.dot(Gather(pulls_, suspects));
-  const double far_within =
-      std::min(length / 4, 16 + 4 * static_cast<double>(damping_.size()));
-  if (within_ > 2 * explained && within_ > far_within) {
-    // The columns have gone far, but in step, so each vouches for the others.
-    // Only their means show what is wrong.
-    suspects = all_suspects;
-    excess = Gather(values_, suspects);
-    explained = length * excess.squaredNorm() / values_.squaredNorm();
-  }
-
-  const Vector blame = excess.cwiseAbs2().cwiseProduct(
-      PrecisionAmong(suspects).diagonal().cwiseSqrt());
-  std::vector<Cause> causes;
-  for (Index i = 0; i < excess.size(); ++i) {
-    const Index column = columns_[suspects[i]];
-    const double observed = observed_[suspects[i]];
-    const double share =
-        std::min(explained / length, 1.0) * blame[i] / blame.sum();
-    causes.push_back(
-        {column, observed,
-         observed - excess[i] / model_.normalization().WeightOf(column),
-         share > 0 ? share : 0});
-  }
-  std::stable_sort(
-      causes.begin(), causes.end(),
-      [](const Cause& a, const Cause& b) { return a.share > b.share; });
-  // Beside a vast error, the others are only its rounding.
-  while (causes.size() > 1 && causes.back().share < 1e-12) causes.pop_back();
-  return causes;
 }
 
 }  // namespace sketchd::server

@@ -4,21 +4,32 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "grpcpp/impl/codegen/proto_utils.h"
+#include "client/common/status_macros.h"
+#include "client/common/wire.h"
 #include "grpcpp/support/proto_buffer_reader.h"
-#include "proto/status_macros.h"
-#include "proto/wire.h"
-#include "server/store/parsed_size.h"
+#include "grpcpp/support/slice.h"
+#include "server/journal/parsing.h"
 #include "spdlog/spdlog.h"
 
 namespace sketchd::server {
 namespace {
 
 using Completion = std::function<void(bool ok)>;
-using Wire = grpc::SerializationTraits<google::protobuf::Message>;
 
-constexpr size_t kMostUnsentReplies = 8;
+constexpr size_t kMaxUnsentReplies = 8;
 constexpr size_t kLargestReadAhead = 2 << 20;
+
+absl::Status Serialize(const google::protobuf::Message& message,
+                       grpc::ByteBuffer& bytes) {
+  const size_t size = message.ByteSizeLong();
+  if (size > INT32_MAX)
+    return absl::ResourceExhaustedError("the response is too large to send");
+  grpc_slice filled = grpc_slice_malloc(size);
+  message.SerializeWithCachedSizesToArray(GRPC_SLICE_START_PTR(filled));
+  const grpc::Slice slice(filled, grpc::Slice::STEAL_REF);
+  grpc::ByteBuffer(&slice, 1).Swap(&bytes);
+  return absl::OkStatus();
+}
 
 }  // namespace
 
@@ -40,29 +51,44 @@ std::string Call::Header(const char* name) const {
   return {found->second.data(), found->second.size()};
 }
 
-void Call::Start(const Acceptor& accept, bool single_request,
-                 std::function<absl::Status()> admit) {
+void Call::Start(grpc::AsyncGenericService& service,
+                 grpc::ServerCompletionQueue& queue, Router router) {
   void* when_over = Tag([this](bool /*ok*/) {
+    {
+      const MutexLock lock(mutex_);
+      over_ = true;
+      if (!begun_) return;
+    }
     handler_->caller().gone = true;
     handler_->OnCancel();
   });
-  single_request_ = single_request;
   context_.AsyncNotifyWhenDone(when_over);
-  accept(&context_, &channel_,
-         Tag([=, this, admit = std::move(admit)](bool ok) {
-           // gRPC never reports the end of a call that did not begin.
-           if (!ok) return RunCompletion(when_over, false);
-           {
-             const MutexLock lock(mutex_);
-             last_activity_ = Clock::now();
-           }
-           const absl::Status admitted = admit();
-           handler_->caller().pass = gate_.PassFor(Header("authorization"));
-           handler_->caller().routed_as = Header(kStreamHeader);
-           absl::Status status = handler_->Authorize();
-           status.Update(admitted);
-           status.ok() ? Proceed(Step{Next::kRead}) : Proceed(status);
-         }));
+  service.RequestCall(&context_, &channel_, &queue, &queue,
+                      Tag([=, this, router = std::move(router)](bool ok) {
+                        // gRPC never reports the end of a call that did not
+                        // begin.
+                        ok ? Begin(router(context_.method()))
+                           : RunCompletion(when_over, false);
+                      }));
+}
+
+void Call::Begin(Route route) {
+  method_ = std::move(route.method);
+  handler_ = std::move(route.handler);
+  single_request_ = route.single_request;
+  request_memory_ = Reservation(route.memory);
+  handler_->caller().principal =
+      authenticator_.PrincipalFor(Header("authorization"));
+  handler_->caller().routed_as = Header(kStreamHeader);
+  absl::Status status = handler_->Authorize();
+  status.Update(route.admitted);
+  {
+    const MutexLock lock(mutex_);
+    begun_ = true;
+    last_activity_ = clock_.Now();
+    if (over_) status.Update(absl::CancelledError("the call was cancelled"));
+  }
+  status.ok() ? Proceed(Step{Next::kRead}) : Proceed(status);
 }
 
 absl::Status Call::Parse() {
@@ -79,15 +105,18 @@ absl::Status Call::Parse() {
     grpc::ProtoBufferReader reader(&incoming_);
     if (reader.status().ok() &&
         request.MergeFromBoundedZeroCopyStream(
-            &reader, static_cast<int>(incoming_.Length())))
+            &reader, static_cast<int>(incoming_.Length()))) {
+      // They would be kept and stored, beyond every limit.
+      request.DiscardUnknownFields();
       return absl::OkStatus();
+    }
   }
   return absl::InvalidArgumentError(
       absl::StrCat("the request is not a valid ", request.GetTypeName()));
 }
 
 void Call::HandleRequest() {
-  request_arrived_ = Clock::now();
+  request_arrived_ = clock_.Now();
   const bool small = incoming_.Length() <= kLargestReadAhead;
   const absl::Status parsed = Parse();
   incoming_.Clear();
@@ -118,11 +147,8 @@ void Call::Proceed(const absl::StatusOr<Step>& step) {
   absl::Status status = step.status();
   const bool reads =
       reply->next == Next::kRead || reply->next == Next::kSendAndRead;
-  if (bool owned = false;
-      reply->next != Next::kRead && reply->next != Next::kFinish &&
-      !Wire::Serialize(handler_->response(), &reply->bytes, &owned).ok()) {
-    status = absl::ResourceExhaustedError("the response is too large to send");
-  }
+  if (reply->next != Next::kRead && reply->next != Next::kFinish)
+    status = Serialize(handler_->response(), reply->bytes);
   reply->memory.Settle(reply->bytes.Length());
   handler_->Reset();
   request_memory_.Settle(0);
@@ -131,14 +157,14 @@ void Call::Proceed(const absl::StatusOr<Step>& step) {
     if (reply->next != Next::kRead) replies_.push_back(reply);
   }
   // This comes first, so that a failure to store stops the next request's job.
-  (step.ok() ? step->receipt : Receipt())
+  (step.ok() ? step->commit : CommitFuture())
       .Then([this, self = shared_from_this(), reply, status,
              arrived = std::exchange(request_arrived_, std::nullopt)](
                 const absl::Status& stored) {
         const absl::Status& outcome = stored.ok() ? status : stored;
         if (arrived || !outcome.ok())
           stats_.Record(method_, absl::StatusCodeToString(outcome.code()),
-                        arrived ? Clock::now() - *arrived : Clock::duration());
+                        arrived ? clock_.Now() - *arrived : Clock::Duration());
         if (!outcome.ok()) handler_->caller().gone = true;
         const MutexLock lock(mutex_);
         reply->outcome = outcome;
@@ -147,7 +173,7 @@ void Call::Proceed(const absl::StatusOr<Step>& step) {
   {
     const MutexLock lock(mutex_);
     wants_request_ = reads;
-    last_activity_ = Clock::now();
+    last_activity_ = clock_.Now();
   }
   Advance();
 }
@@ -172,7 +198,7 @@ void Call::Advance() {
       SendNext();
       if (dispatched) dispatching_ = false;
       if (dispatching_ || finished_ || !wants_request_ || reading_ ||
-          replies_.size() >= kMostUnsentReplies)
+          replies_.size() >= kMaxUnsentReplies)
         return;
       if (!received_) return Read();
       request = *std::exchange(received_, std::nullopt);
@@ -203,12 +229,12 @@ void Call::Read() {
 
 void Call::Send(const std::shared_ptr<Reply>& reply) {
   writing_ = true;
-  last_activity_ = Clock::now();
+  last_activity_ = clock_.Now();
   void* sent = Tag([this, reply](bool ok) {
     {
       const MutexLock lock(mutex_);
       writing_ = false;
-      last_activity_ = Clock::now();
+      last_activity_ = clock_.Now();
       if (!ok && !finished_)
         Finish(absl::CancelledError("the client has gone"));
       if (finished_) return;
@@ -226,7 +252,10 @@ void Call::Finish(const absl::Status& status) {
   std::string message(status.message());
   if (!status.ok()) {
     const std::string& stream = handler_->stream_name();
-    if (!stream.empty()) message = absl::StrCat(AboutStream(stream), message);
+    if (!stream.empty()) {
+      message = absl::StrCat(AboutStream(stream), message);
+      context_.AddTrailingMetadata(kCauseTrailer, CauseOf(status));
+    }
     spdlog::debug("{} ended with {}: {}", method_,
                   absl::StatusCodeToString(status.code()), message);
   }
@@ -241,7 +270,9 @@ void Call::ExpireIfIdle(std::chrono::seconds limit) {
   constexpr std::chrono::seconds kQuiet(30);
   {
     const MutexLock lock(mutex_);
-    const Clock::duration idle = Clock::now() - last_activity_;
+    if (!begun_) return;
+    if (wants_request_) handler_->OnIdle();
+    const Clock::Duration idle = clock_.Now() - last_activity_;
     if (idle >= limit && writing_) {
       // A status would wait behind what it does not read.
       context_.TryCancel();

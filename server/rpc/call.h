@@ -8,9 +8,9 @@
 #include <optional>
 #include <string>
 
-#include "grpcpp/server_context.h"
-#include "grpcpp/support/async_stream.h"
+#include "grpcpp/generic/async_generic_service.h"
 #include "grpcpp/support/byte_buffer.h"
+#include "server/base/clock.h"
 #include "server/base/memory_budget.h"
 #include "server/base/mutex.h"
 #include "server/rpc/handler.h"
@@ -28,26 +28,27 @@ void RunCompletion(void* tag, bool ok);
 // client. Its pending operations keep it alive.
 class Call : public std::enable_shared_from_this<Call> {
  public:
-  using Clock = std::chrono::steady_clock;
-  using Channel =
-      grpc::ServerAsyncReaderWriter<grpc::ByteBuffer, grpc::ByteBuffer>;
-  // Asks gRPC for a new call.
-  using Acceptor =
-      std::function<void(grpc::ServerContext*, Channel*, void* tag)>;
+  // How to serve a call that has arrived.
+  struct Route {
+    std::string method;  // For the statistics.
+    std::unique_ptr<Handler> handler;
+    bool single_request = true;
+    MemoryBudget& memory;
+    absl::Status admitted;  // An error refuses the call.
+  };
+  // Takes a path such as "/sketchd.v1.SketchService/Freeze".
+  using Router = std::function<Route(const std::string& path)>;
 
-  Call(std::string method, std::unique_ptr<Handler> handler, const Gate& gate,
-       MemoryBudget& memory, RequestStats& stats)
-      : method_(std::move(method)),
-        handler_(std::move(handler)),
-        gate_(gate),
-        stats_(stats),
-        request_memory_(memory) {}
+  Call(const Authenticator& authenticator, RequestStats& stats,
+       const Clock& clock)
+      : authenticator_(authenticator), stats_(stats), clock_(clock) {}
 
-  // Waits for a client. `admit` runs when one has come, and may refuse it.
-  void Start(const Acceptor& accept, bool single_request,
-             std::function<absl::Status()> admit);
+  // Waits for a client.
+  void Start(grpc::AsyncGenericService& service,
+             grpc::ServerCompletionQueue& queue, Router router);
 
-  // Ends the call if it has been waiting for its client for this long.
+  // Ends the call if it has been waiting for its client for this long, and lets
+  // the handler tidy up if it is idle. Call it about once a second.
   void ExpireIfIdle(std::chrono::seconds limit);
 
  private:
@@ -61,6 +62,7 @@ class Call : public std::enable_shared_from_this<Call> {
 
   void* Tag(std::function<void(bool ok)> then);
   std::string Header(const char* name) const;
+  void Begin(Route route);
   absl::Status Parse();
   void HandleRequest();
   void Run(absl::StatusOr<Job> job);
@@ -73,19 +75,23 @@ class Call : public std::enable_shared_from_this<Call> {
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Finish(const absl::Status& status) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
-  const std::string method_;
-  const std::unique_ptr<Handler> handler_;
-  const Gate& gate_;
+  const Authenticator& authenticator_;
   RequestStats& stats_;
-  grpc::ServerContext context_;
-  Channel channel_{&context_};
-  grpc::ByteBuffer incoming_;
+  const Clock& clock_;
+  grpc::GenericServerContext context_;
+  grpc::GenericServerAsyncReaderWriter channel_{&context_};
+  // These three are set once, when the call arrives.
+  std::string method_;
+  std::unique_ptr<Handler> handler_;
   bool single_request_ = false;
+  grpc::ByteBuffer incoming_;
   Reservation request_memory_;
-  std::optional<Clock::time_point> request_arrived_;  // Until it is answered.
+  std::optional<Clock::TimePoint> request_arrived_;  // Until it is answered.
 
   Mutex mutex_;
   std::deque<std::shared_ptr<Reply>> replies_ ABSL_GUARDED_BY(mutex_);
+  bool begun_ ABSL_GUARDED_BY(mutex_) = false;
+  bool over_ ABSL_GUARDED_BY(mutex_) = false;
   bool wants_request_ ABSL_GUARDED_BY(mutex_) = false;
   // Once a read has ended: whether it brought a request.
   std::optional<bool> received_ ABSL_GUARDED_BY(mutex_);
@@ -93,7 +99,7 @@ class Call : public std::enable_shared_from_this<Call> {
   bool reading_ ABSL_GUARDED_BY(mutex_) = false;
   bool writing_ ABSL_GUARDED_BY(mutex_) = false;
   bool finished_ ABSL_GUARDED_BY(mutex_) = false;
-  Clock::time_point last_activity_ ABSL_GUARDED_BY(mutex_);
+  Clock::TimePoint last_activity_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace sketchd::server

@@ -8,9 +8,9 @@
 
 #include "absl/status/statusor.h"
 #include "google/protobuf/message.h"
-#include "server/access/gate.h"
+#include "server/access/authenticator.h"
+#include "server/base/commit_future.h"
 #include "server/base/executor.h"
-#include "server/base/receipt.h"
 
 namespace sketchd::server {
 
@@ -23,18 +23,18 @@ enum class Next {
   kFinish,
 };
 
-// How a job ended. The response is held back until the receipt is settled, and
-// gives way to its error.
+// How a job ended. The response is held back until the commit has ended, and is
+// replaced by its error if it failed.
 struct Step {
   Next next;
-  Receipt receipt;
+  CommitFuture commit;
 };
 
 // Who is on the other end of a call.
 struct Caller {
-  std::optional<Pass> pass;        // Set before the first request.
-  std::string routed_as;           // The sketchd-stream header, or empty.
-  std::atomic<bool> gone = false;  // Or the call has failed.
+  std::optional<Principal> principal;  // Set before the first request.
+  std::string routed_as;               // The sketchd-stream header, or empty.
+  std::atomic<bool> gone = false;      // Or the call has failed.
 };
 
 // Work for a call, and where it runs.
@@ -75,6 +75,9 @@ class Handler {
 
   // The call is over. It may come from any thread, at any time.
   virtual void OnCancel() {}
+
+  // The call is waiting for its next request.
+  virtual void OnIdle() {}
 
   // A job has long been waiting. It too may come from any thread.
   virtual void OnQuiet() {}

@@ -5,11 +5,12 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "proto/status_macros.h"
-#include "proto/wire.h"
+#include "client/common/status_macros.h"
+#include "client/common/wire.h"
+#include "server/base/limits.h"
+#include "server/ingest/sample_sink.h"
 #include "server/rpc/method.h"
-#include "server/stream/limits.h"
-#include "server/stream/sample_sink.h"
+#include "server/stream/score_session.h"
 #include "spdlog/spdlog.h"
 
 namespace sketchd::server {
@@ -18,13 +19,13 @@ namespace {
 using enum Role;
 
 // Logs a change once it is stored.
-absl::StatusOr<Receipt> Logged(absl::StatusOr<Receipt> receipt,
-                               absl::FunctionRef<std::string()> describe) {
-  if (!receipt.ok()) return receipt;
-  receipt->Then([line = describe()](const absl::Status& stored) {
+absl::StatusOr<CommitFuture> Logged(absl::StatusOr<CommitFuture> commit,
+                                    absl::FunctionRef<std::string()> describe) {
+  if (!commit.ok()) return commit;
+  commit->Then([line = describe()](const absl::Status& stored) {
     if (stored.ok()) spdlog::info("{}", line);
   });
-  return receipt;
+  return commit;
 }
 
 class CreateStream final
@@ -34,7 +35,7 @@ class CreateStream final
     ASSIGN_OR_RETURN(const Registry::Added added,
                      backend_.registry.Create(stream_name(), request_.config(),
                                               request_.ephemeral()));
-    return Reply(added.stream->Describe(), added.receipt);
+    return Reply(added.stream->Describe(), added.commit);
   }
 };
 
@@ -42,7 +43,13 @@ class GetStream final : public Method<kRead, v1::GetStreamRequest, v1::Stream> {
   using Method::Method;
   absl::StatusOr<Job> Handle() override {
     RETURN_IF_ERROR(FindStream());
-    return Reply(stream_->Describe(request_));
+    // A million names take too long for a network thread.
+    return Then(Next::kSendAndFinish,
+                request_.include_column_names() ? &backend_.readers : nullptr,
+                [this] {
+                  response_ = stream_->Describe(request_);
+                  return absl::OkStatus();
+                });
   }
 };
 
@@ -51,7 +58,7 @@ class ListStreams final
   using Method::Method;
   absl::StatusOr<Job> Handle() override {
     ASSIGN_OR_RETURN(*request_.mutable_name_prefix(),
-                     caller().pass->Narrow(request_.name_prefix()));
+                     caller().principal->Narrow(request_.name_prefix()));
     return Reply(backend_.registry.List(request_));
   }
 };
@@ -61,10 +68,11 @@ class DeleteStream final
   using Method::Method;
   absl::StatusOr<Job> Handle() override {
     ASSIGN_OR_RETURN(stream_, backend_.registry.Find(stream_name()));
-    if (!stream_->ephemeral()) RETURN_IF_ERROR(caller().pass->Allow(kAdmin));
-    ASSIGN_OR_RETURN(const Receipt receipt,
+    if (!stream_->ephemeral())
+      RETURN_IF_ERROR(caller().principal->Allow(kAdmin));
+    ASSIGN_OR_RETURN(const CommitFuture commit,
                      backend_.registry.Delete(stream_, request_.moved()));
-    return Reply({}, receipt);
+    return Reply({}, commit);
   }
 };
 
@@ -74,9 +82,11 @@ class SurveyRows final
   absl::StatusOr<Job> Handle() override {
     RETURN_IF_ERROR(FindStream());
     return OnceStored(Next::kSendAndRead, &stream_->strand(), [this] {
-      return stream_->Survey(request_, decoder_, unwanted(), response_);
+      return stream_->Survey(request_, decoder_, cancellation(), response_);
     });
   }
+
+  void ReleaseMemory() override { decoder_ = RowsDecoder(); }
 
   RowsDecoder decoder_{backend_.memory};
 };
@@ -87,13 +97,18 @@ class Ingest final
   absl::StatusOr<Job> Handle() override {
     RETURN_IF_ERROR(FindStream());
     return OnceStored(Next::kSendAndRead, &stream_->strand(), [this] {
-      auto receipt = stream_->Ingest(request_, decoder_, unwanted(), response_);
-      if (absl::IsInvalidArgument(receipt.status()))
-        receipt = absl::InvalidArgumentError(
-            absl::StrCat(receipt.status().message(), kNothingIngested));
-      return receipt;
+      auto commit =
+          stream_->Ingest(request_, decoder_, cancellation(), response_);
+      if (absl::IsInvalidArgument(commit.status()))
+        commit =
+            WithContext(commit.status(),
+                        absl::StrCat(commit.status().message(),
+                                     "; nothing in this batch was ingested"));
+      return commit;
     });
   }
+
+  void ReleaseMemory() override { decoder_ = RowsDecoder(); }
 
   RowsDecoder decoder_{backend_.memory};
 };
@@ -129,15 +144,15 @@ class Fence final : public Method<kAdmin, v1::FenceRequest, v1::FenceResponse> {
   using Method::Method;
   absl::StatusOr<Job> Handle() override {
     for (const std::string& name : request_.names())
-      RETURN_IF_ERROR(caller().pass->Allow(kAdmin, name));
-    ASSIGN_OR_RETURN(const std::string prefix, caller().pass->Narrow(""));
+      RETURN_IF_ERROR(caller().principal->Allow(kAdmin, name));
+    ASSIGN_OR_RETURN(const std::string prefix, caller().principal->Narrow(""));
     if (!prefix.empty() && !request_.slots().empty())
       return absl::PermissionDeniedError(
           "a slot holds streams beyond the token's prefix");
-    ASSIGN_OR_RETURN(const Receipt receipt, backend_.registry.Fence(request_));
     v1::FenceResponse response;
-    response.set_server_id(backend_.registry.id());
-    return Reply(response, receipt);
+    ASSIGN_OR_RETURN(const CommitFuture commit,
+                     backend_.registry.Fence(request_, response));
+    return Reply(response, commit);
   }
 };
 
@@ -165,24 +180,30 @@ class Calibrate final
     }
     if (!request_.last())
       return Then(Next::kSendAndRead, &backend_.readers,
-                  [this] { return Digest(); });
+                  [this] { return AddRows(); });
     return OnceStored(Next::kSendAndFinish, &stream_->strand(),
-                      [this]() -> absl::StatusOr<Receipt> {
-                        RETURN_IF_ERROR(Digest());
-                        return stream_->Calibrate(*model_, digest_,
+                      [this]() -> absl::StatusOr<CommitFuture> {
+                        RETURN_IF_ERROR(AddRows());
+                        return stream_->Calibrate(*model_, calibrator_,
                                                   *response_.mutable_model());
                       });
   }
 
-  absl::Status Digest() {
-    return model_->Digest(request_.rows(), decoder_,
-                          {.pool = backend_.readers, .unwanted = unwanted()},
-                          digest_);
+  absl::Status AddRows() {
+    return model_->Calibrate(
+        request_.rows(), decoder_,
+        {.pool = backend_.readers, .cancellation = cancellation()},
+        calibrator_);
+  }
+
+  void ReleaseMemory() override {
+    decoder_ = RowsDecoder();
+    model_.reset();
   }
 
   RowsDecoder decoder_{backend_.memory};
   std::shared_ptr<const PublishedModel> model_;
-  ScoreDigest digest_;
+  Calibrator calibrator_;
 };
 
 template <Next kAfterEach>
@@ -205,37 +226,25 @@ class ScoreRows final
           "a model version has no meaning for online scores");
     }
     return Then(kAfterEach, &stream_->strand(), [this] {
-      return stream_->ScoreOnline(request_.rows(), decoder_, unwanted(),
+      return session_.ScoreOnline(*stream_, request_.rows(), cancellation(),
                                   *response_.mutable_scores());
     });
   }
 
   absl::StatusOr<Job> TwoPass() {
-    // The call holds on to its model, even if the stream drops it.
-    if (model_ == nullptr || request_.model_version() != asked_for_) {
-      asked_for_ = request_.model_version();
-      ASSIGN_OR_RETURN(model_, stream_->FindModel(asked_for_));
-    }
-    // Handing a little work to another thread takes longer than doing it.
-    constexpr Index kLittleWork = 250'000;
-    constexpr Index kWorkPerRow = 4'000;
-    const v1::Rows& rows = request_.rows();
-    const Index values =
-        std::max<Index>(rows.floats_size() + rows.doubles_size(), rows.width());
-    const Index work = values * (model_->model().directions() + 1) +
-                       values / std::max<Index>(rows.width(), 1) * kWorkPerRow;
-    const bool little = !rows.has_sparse() && work < kLittleWork;
-    ThreadPool& pool = little ? ThreadPool::Inline() : backend_.readers;
+    RETURN_IF_ERROR(session_.UseModel(*stream_, request_.model_version()));
+    ThreadPool& pool = session_.IsCheap(request_.rows()) ? ThreadPool::Inline()
+                                                         : backend_.readers;
     return Then(kAfterEach, &pool, [this, &pool] {
-      return model_->Score(request_.rows(), decoder_,
-                           {.pool = pool, .unwanted = unwanted()},
-                           *response_.mutable_scores());
+      return session_.ScoreFrozen(
+          request_.rows(), {.pool = pool, .cancellation = cancellation()},
+          *response_.mutable_scores());
     });
   }
 
-  RowsDecoder decoder_{backend_.memory};
-  uint64_t asked_for_ = 0;
-  std::shared_ptr<const PublishedModel> model_;
+  void ReleaseMemory() override { session_ = ScoreSession(backend_.memory); }
+
+  ScoreSession session_{backend_.memory};
 };
 
 class GetModel final
@@ -295,6 +304,7 @@ class ImportStream final
   using Method::Method;
   absl::StatusOr<Job> Handle() override {
     RETURN_IF_ERROR(backend_.registry.CheckFree(stream_name()));
+    ephemeral_ = ephemeral_ || request_.ephemeral();
     return Then(Next::kRead, &backend_.readers,
                 [this] { return reader_.Feed(request_.data()); });
   }
@@ -302,17 +312,19 @@ class ImportStream final
   absl::StatusOr<Job> OnNoRequest() override {
     RETURN_IF_ERROR(CheckStreamName(stream_name()));
     return OnceStored(Next::kSendAndFinish, &backend_.readers,
-                      [this]() -> absl::StatusOr<Receipt> {
+                      [this]() -> absl::StatusOr<CommitFuture> {
                         ASSIGN_OR_RETURN(SavedStream saved, reader_.Finish());
-                        ASSIGN_OR_RETURN(const Registry::Added added,
-                                         backend_.registry.Import(
-                                             stream_name(), std::move(saved)));
+                        ASSIGN_OR_RETURN(
+                            const Registry::Added added,
+                            backend_.registry.Import(
+                                stream_name(), std::move(saved), ephemeral_));
                         response_ = added.stream->Describe();
-                        return added.receipt;
+                        return added.commit;
                       });
   }
 
   ExportReader reader_{kMaxExportBytes, backend_.memory};
+  bool ephemeral_ = false;
 };
 
 class MergeStream final
@@ -328,7 +340,7 @@ class MergeStream final
     RETURN_IF_ERROR(FindStream());
     return OnceStored(
         Next::kSendAndFinish, &stream_->strand(),
-        [this]() -> absl::StatusOr<Receipt> {
+        [this]() -> absl::StatusOr<CommitFuture> {
           ASSIGN_OR_RETURN(SavedStream saved, reader_.Finish());
           return Logged(stream_->Merge(std::move(saved), response_), [&] {
             return absl::StrCat("merged a sketch into stream ", stream_name(),
@@ -336,6 +348,8 @@ class MergeStream final
           });
         });
   }
+
+  void ReleaseMemory() override { reader_ = ExportReader(0); }
 
   ExportReader reader_{kMaxExportBytes, backend_.memory};
 };
@@ -357,11 +371,11 @@ class Watch final : public Method<kRead, v1::WatchRequest, v1::WatchResponse> {
 
   // A proxy may not tell of a client that has gone until there is something
   // to send it.
-  void OnQuiet() override { events_->Publish({}); }
+  void OnQuiet() override { events_->Publish(v1::WatchResponse()); }
   void OnCancel() override { events_->Close(absl::CancelledError()); }
 
   const std::shared_ptr<Subscription> events_ =
-      std::make_shared<Subscription>();
+      std::make_shared<Subscription>(backend_.notifier);
 };
 
 template <typename Kind>

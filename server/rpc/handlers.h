@@ -4,6 +4,7 @@
 #include <memory>
 #include <string>
 
+#include "server/base/clock.h"
 #include "server/base/memory_budget.h"
 #include "server/base/thread_pool.h"
 #include "server/rpc/handler.h"
@@ -19,9 +20,12 @@ struct Backend {
   Registry& registry;
   // For work that does not touch a sketch, so that it never queues behind any.
   ThreadPool& readers;
+  // For sending events to watchers, so that the commit thread does not.
+  Executor& notifier;
   MemoryBudget& memory;
   SampleSink& samples;
   RequestStats& stats;
+  const Clock& clock;
 };
 
 // A handler for one call of a method of SketchService, such as "Freeze".

@@ -1,7 +1,7 @@
 #include "server/rpc/health.h"
 
+#include "client/common/status_macros.h"
 #include "grpc/health/v1/health.pb.h"
-#include "proto/status_macros.h"
 #include "server/stream/subscription.h"
 
 namespace sketchd::server {
@@ -83,7 +83,7 @@ void Health::StopServing() {
     serving_ = false;
     watchers.swap(watchers_);
   }
-  for (const auto& watcher : watchers) watcher->Publish({});
+  for (const auto& watcher : watchers) watcher->Publish(v1::WatchResponse());
 }
 
 }  // namespace sketchd::server

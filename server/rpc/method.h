@@ -8,14 +8,14 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
+#include "client/common/status_macros.h"
+#include "client/common/text.h"
 #include "server/rpc/handlers.h"
 #include "server/stream/registry.h"
 
 namespace sketchd::server {
 
-// What the handlers share: it holds a method's messages, and sees to it that a
+// What the handlers share: it holds a method's messages, and ensures that a
 // call keeps to one stream, which its caller may use in the role `kRole`.
 template <Role kRole, typename Request, typename Response>
 class Method : public Handler {
@@ -48,7 +48,9 @@ class Method : public Handler {
     Response().Swap(&response_);
   }
 
-  absl::Status Authorize() final { return caller().pass->Allow(kRole, name_); }
+  absl::Status Authorize() final {
+    return caller().principal->Allow(kRole, name_);
+  }
 
   absl::StatusOr<Job> OnRequest() final {
     if constexpr (requires { request_.name(); })
@@ -57,8 +59,15 @@ class Method : public Handler {
     return Handle();
   }
 
+  void OnIdle() final {
+    if (stream_ != nullptr && !stream_->status().ok()) ReleaseMemory();
+  }
+
  protected:
   virtual absl::StatusOr<Job> Handle() = 0;
+
+  // The stream has been closed, so no further request will be handled.
+  virtual void ReleaseMemory() {}
 
   // Sets `stream_`. A call stays with the stream that it found first.
   absl::Status FindStream() {
@@ -68,8 +77,8 @@ class Method : public Handler {
     return stream_->status();
   }
 
-  Unwanted unwanted() {
-    return [this] { return caller().gone.load(); };
+  CancellationToken cancellation() {
+    return CancellationToken([this] { return caller().gone.load(); });
   }
 
   // A job that goes on to `next` if `work` succeeds.
@@ -84,17 +93,17 @@ class Method : public Handler {
 
   // The same for work that changes something.
   static Job OnceStored(Next next, Executor* executor,
-                        std::function<absl::StatusOr<Receipt>()> work) {
+                        std::function<absl::StatusOr<CommitFuture>()> work) {
     return {[next, work = std::move(work)]() -> absl::StatusOr<Step> {
-              ASSIGN_OR_RETURN(Receipt receipt, work());
-              return Step{next, std::move(receipt)};
+              ASSIGN_OR_RETURN(CommitFuture commit, work());
+              return Step{next, std::move(commit)};
             },
             executor};
   }
 
-  Job Reply(Response response, const Receipt& receipt = {}) {
+  Job Reply(Response response, const CommitFuture& commit = {}) {
     response_ = std::move(response);
-    return {[receipt] { return Step{Next::kSendAndFinish, receipt}; }};
+    return {[commit] { return Step{Next::kSendAndFinish, commit}; }};
   }
 
   Backend backend_;

@@ -2,25 +2,25 @@
 
 #include <chrono>
 #include <condition_variable>
-#include <list>
 #include <map>
 #include <thread>
 #include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "client/common/status_macros.h"
+#include "client/common/text.h"
+#include "google/protobuf/empty.pb.h"
+#include "grpc/health/v1/health.grpc.pb.h"
 #include "grpcpp/ext/proto_server_reflection_plugin.h"
 #include "grpcpp/resource_quota.h"
 #include "grpcpp/security/server_credentials.h"
 #include "grpcpp/server.h"
 #include "grpcpp/server_builder.h"
 #include "grpcpp/server_posix.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
-#include "server/base/ticker.h"
+#include "server/base/limits.h"
 #include "server/rpc/call.h"
 #include "server/rpc/health.h"
-#include "server/stream/limits.h"
-#include "sketchd/v1/service.pb.h"
+#include "sketchd/v1/service.grpc.pb.h"
 
 namespace sketchd::server {
 namespace {
@@ -29,39 +29,37 @@ using google::protobuf::MethodDescriptor;
 using google::protobuf::ServiceDescriptor;
 
 // How long open calls have to end by themselves at shutdown.
-constexpr std::chrono::milliseconds kGrace(500);
+constexpr int64_t kGraceMillis = 500;
+
+// How many new calls can be taken in one round of polling.
+constexpr int kCallsAwaited = 16;
+
+// Every call goes to gRPC's generic service, as a stream of bytes. So one Call
+// class serves all methods, a call is seen before its first request, and a
+// message that does not parse gets an error of its own. But reflection lists
+// only registered services, so those are registered for a host that no client
+// names.
+constexpr char kUnusedHost[] = "reflection.invalid";
 
 const ServiceDescriptor& ApiDescriptor() {
   return *v1::ScoreRequest::descriptor()->file()->service(0);
 }
 
-// Takes every method's messages as bytes, so that one Call class serves them
-// all and a message that does not parse gets an error of its own. It takes them
-// as streams, or gRPC would hold a call unseen until its request had come.
-class RawService final : public grpc::Service {
- public:
-  explicit RawService(const ServiceDescriptor& service) {
-    for (int i = 0; i < service.method_count(); ++i) {
-      paths_.push_back(absl::StrCat("/", service.full_name(), "/",
-                                    service.method(i)->name()));
-      AddMethod(new grpc::internal::RpcServiceMethod(
-          paths_.back().c_str(), grpc::internal::RpcMethod::BIDI_STREAMING,
-          nullptr));
-      MarkMethodAsync(i);
-    }
+// Refuses a call of a method that does not exist.
+class UnknownMethod final : public Handler {
+  google::protobuf::Message& request() override { return message_; }
+  const google::protobuf::Message& response() const override {
+    return message_;
   }
-
-  Call::Acceptor AcceptorFor(const MethodDescriptor& method,
-                             grpc::ServerCompletionQueue* queue) {
-    return [this, &method, queue](grpc::ServerContext* context,
-                                  Call::Channel* channel, void* tag) {
-      RequestAsyncBidiStreaming(method.index(), context, channel, queue, queue,
-                                tag);
-    };
+  void Reset() override {}
+  const std::string& stream_name() const override { return no_stream_; }
+  absl::Status Authorize() override {
+    return absl::UnimplementedError("this server has no such method");
   }
+  absl::StatusOr<Job> OnRequest() override { return Authorize(); }
 
- private:
-  std::list<std::string> paths_;
+  google::protobuf::Empty message_;
+  const std::string no_stream_;
 };
 
 // gRPC follows the files by itself.
@@ -72,10 +70,9 @@ std::shared_ptr<grpc::ServerCredentials> CredentialsFrom(
   constexpr unsigned kRefreshSeconds = 1;
   tls::TlsServerCredentialsOptions options(
       std::make_shared<tls::FileWatcherCertificateProvider>(
-          files.key, files.certificate, files.client_authority,
-          kRefreshSeconds));
+          files.key, files.certificate, files.client_ca, kRefreshSeconds));
   options.watch_identity_key_cert_pairs();
-  if (!files.client_authority.empty()) {
+  if (!files.client_ca.empty()) {
     options.watch_root_certs();
     options.set_cert_request_type(
         GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY);
@@ -83,9 +80,9 @@ std::shared_ptr<grpc::ServerCredentials> CredentialsFrom(
   return tls::TlsServerCredentials(options);
 }
 
-// Bounds what strangers, and clients that have vanished, can make it hold.
-void Harden(const RpcOptions& options, uint64_t memory_budget,
-            grpc::ServerBuilder& builder) {
+// Bounds what unauthenticated and vanished clients can make it hold.
+void LimitResources(const RpcOptions& options, uint64_t memory_budget,
+                    grpc::ServerBuilder& builder) {
   constexpr int kThreadsForReflection = 16;
   grpc::ResourceQuota quota("sketchd");
   quota.Resize(
@@ -119,29 +116,33 @@ class GrpcServer final : public RpcServer {
   const Address& address() const override { return address_; }
   void StopServing() override { health_.StopServing(); }
 
+  void ExpireIdleCalls() override;
+
  private:
-  void AwaitCall(const MethodDescriptor& method);
+  void AwaitCall();
+  Call::Route RouteFor(const std::string& path, Call& call);
   absl::Status Admit(Call& call);
-  void ExpireIdleCalls();
 
   const RpcOptions options_;
   const Backend backend_;
   const Secrets& secrets_;
-  RawService api_service_{ApiDescriptor()};
-  RawService health_service_{Health::Descriptor()};
+  std::map<std::string, const MethodDescriptor*> methods_;  // By path.
+  grpc::AsyncGenericService generic_service_;
+  v1::SketchService::Service listed_api_;
+  grpc::health::v1::Health::Service listed_health_;
   Health health_{ApiDescriptor().full_name()};
   // A probe must get its answer when the server is full, too.
   MemoryBudget health_memory_{16 << 20};
   std::unique_ptr<grpc::ServerCompletionQueue> queue_;
   std::unique_ptr<grpc::Server> server_;
   std::vector<std::thread> pollers_;
-  std::optional<Ticker> expiry_;
+
   Address address_;
 
   Mutex mutex_;
   std::condition_variable no_calls_;
-  int64_t calls_ ABSL_GUARDED_BY(mutex_) =
-      0;  // With those that await a client.
+  // With those that await a client.
+  int64_t calls_ ABSL_GUARDED_BY(mutex_) = 0;
   std::map<Call*, std::weak_ptr<Call>> open_ ABSL_GUARDED_BY(mutex_);
 };
 
@@ -153,13 +154,14 @@ absl::Status GrpcServer::Listen() {
     address_ = *options_.listen;
     builder.AddListeningPort(address_.ToString(),
                              CredentialsFrom(secrets_.CheckedFiles()), &port);
-    Harden(options_, backend_.memory.total(), builder);
+    LimitResources(options_, backend_.memory.total(), builder);
   }
   // Two servers sharing a port would each hold half of every stream.
   builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
   builder.SetMaxReceiveMessageSize(kMaxRequestBytes);
-  builder.RegisterService(&api_service_);
-  builder.RegisterService(&health_service_);
+  builder.RegisterAsyncGenericService(&generic_service_);
+  builder.RegisterService(kUnusedHost, &listed_api_);
+  builder.RegisterService(kUnusedHost, &listed_health_);
   queue_ = builder.AddCompletionQueue();
   server_ = builder.BuildAndStart();
   if (server_ == nullptr) {
@@ -172,19 +174,18 @@ absl::Status GrpcServer::Listen() {
   for (const ServiceDescriptor* service :
        {&ApiDescriptor(), &Health::Descriptor()}) {
     for (int i = 0; i < service->method_count(); ++i)
-      AwaitCall(*service->method(i));
+      methods_[absl::StrCat("/", service->full_name(), "/",
+                            service->method(i)->name())] = service->method(i);
   }
+  for (int i = 0; i < kCallsAwaited; ++i) AwaitCall();
   for (int i = 0; i < options_.network_threads; ++i) {
     pollers_.emplace_back([this] {
       void* tag = nullptr;
       for (bool ok = false; queue_->Next(&tag, &ok);) RunCompletion(tag, ok);
     });
   }
-  if (options_.connection_fd >= 0) {
+  if (options_.connection_fd >= 0)
     grpc::AddInsecureChannelFromFd(server_.get(), options_.connection_fd);
-  } else {
-    expiry_.emplace(std::chrono::seconds(1), [this] { ExpireIdleCalls(); });
-  }
   return absl::OkStatus();
 }
 
@@ -210,17 +211,28 @@ void GrpcServer::ExpireIdleCalls() {
   }
 }
 
-void GrpcServer::AwaitCall(const MethodDescriptor& method) {
+Call::Route GrpcServer::RouteFor(const std::string& path, Call& call) {
+  const auto found = methods_.find(path);
+  if (found == methods_.end())
+    return {.method = "other",
+            .handler = std::make_unique<UnknownMethod>(),
+            .memory = health_memory_};
+  const MethodDescriptor& method = *found->second;
+  const bool single_request = !method.client_streaming();
+  if (method.service() == &Health::Descriptor())
+    return {"Health" + method.name(), health_.MakeHandler(method),
+            single_request, health_memory_};
+  return {method.name(), MakeHandler(method.name(), backend_), single_request,
+          backend_.memory, Admit(call)};
+}
+
+void GrpcServer::AwaitCall() {
   {
     const MutexLock lock(mutex_);
     ++calls_;
   }
-  const bool probe = method.service() == &Health::Descriptor();
   const std::shared_ptr<Call> call(
-      probe ? new Call("Health" + method.name(), health_.MakeHandler(method),
-                       secrets_.gate(), health_memory_, backend_.stats)
-            : new Call(method.name(), MakeHandler(method.name(), backend_),
-                       secrets_.gate(), backend_.memory, backend_.stats),
+      new Call(secrets_.authenticator(), backend_.stats, backend_.clock),
       [this](Call* ended) {
         {
           const MutexLock lock(mutex_);
@@ -231,19 +243,18 @@ void GrpcServer::AwaitCall(const MethodDescriptor& method) {
         const MutexLock lock(mutex_);
         if (--calls_ == 0) no_calls_.notify_all();
       });
-  call->Start((probe ? health_service_ : api_service_)
-                  .AcceptorFor(method, queue_.get()),
-              !method.client_streaming(),
-              [this, &method, probe, &accepted = *call] {
-                AwaitCall(method);
-                return probe ? absl::OkStatus() : Admit(accepted);
+  call->Start(generic_service_, *queue_,
+              [this, &accepted = *call](const std::string& path) {
+                AwaitCall();
+                return RouteFor(path, accepted);
               });
 }
 
 GrpcServer::~GrpcServer() {
-  expiry_.reset();
   if (server_ != nullptr)
-    server_->Shutdown(std::chrono::system_clock::now() + kGrace);
+    server_->Shutdown(
+        gpr_time_add(gpr_now(GPR_CLOCK_MONOTONIC),
+                     gpr_time_from_millis(kGraceMillis, GPR_TIMESPAN)));
   {
     // A call may not use the queue once that is shut down.
     const MutexLock lock(mutex_);

@@ -37,6 +37,10 @@ class RpcServer {
   // With the port that was picked.
   virtual const Address& address() const = 0;
 
+  // Ends the calls that have been idle for too long. Call it about once a
+  // second.
+  virtual void ExpireIdleCalls() = 0;
+
   // Makes health checks fail.
   virtual void StopServing() = 0;
 };

@@ -1,6 +1,6 @@
 #include "server/sketch/basis.h"
 
-#include "proto/status_macros.h"
+#include "client/common/status_macros.h"
 #include "server/linalg/products.h"
 
 namespace sketchd::server {

@@ -5,7 +5,7 @@
 #include <utility>
 #include <vector>
 
-#include "proto/status_macros.h"
+#include "client/common/status_macros.h"
 #include "server/linalg/products.h"
 
 namespace sketchd::server {

@@ -5,7 +5,7 @@
 #include <functional>
 #include <utility>
 
-#include "proto/status_macros.h"
+#include "client/common/status_macros.h"
 #include "server/linalg/eigensolver.h"
 #include "server/linalg/gram.h"
 #include "server/linalg/products.h"
@@ -116,7 +116,7 @@ void FrequentDirections::Keep(Stack stack, const Eigensystem& system,
     kept_ = std::move(grown);
   }
   ++rotations_;
-  glanced_.resize(0, 0);
+  cached_gram_.resize(0, 0);
 }
 
 void FrequentDirections::RecordShrink(double amount, const Metric& metric) {
@@ -140,7 +140,7 @@ void FrequentDirections::Decay(double factor) {
   kept_.Scale(std::sqrt(factor));
   Fade(Entries(energies_), factor, kSmallestEnergy);
   Fade<double>(shrunk_, factor, kSmallestEnergy);
-  glanced_.resize(0, 0);
+  cached_gram_.resize(0, 0);
 }
 
 Summary FrequentDirections::Summarize(const Block& pending,
@@ -171,11 +171,11 @@ Summary FrequentDirections::SummarizeExactly(const Block& pending,
 // since, which shows in the rows' products with a sum of them.
 std::optional<Summary> FrequentDirections::SummarizeAsKept(
     const Metric& metric, ThreadPool& pool) const {
-  constexpr double kMostSkew = 1e-5;
+  constexpr double kMaxSkew = 1e-5;
   const double certificate = Certificate(metric);
   if (energies_.size() == 0 || !metric.fits_float32() ||
       !std::is_sorted(energies_.begin(), energies_.end(), std::greater()) ||
-      certificate <= 10 * kMostSkew * energies_[0] ||
+      certificate <= 10 * kMaxSkew * energies_[0] ||
       energies_.minCoeff() <=
           RoundingEnergy(spec_.precision, rotations_) * energies_[0])
     return std::nullopt;
@@ -186,7 +186,7 @@ std::optional<Summary> FrequentDirections::SummarizeAsKept(
   Directions sum(spec_.precision, 1, spec_.width);
   Stack(units).Combine(mix.transpose(), pool, sum);
   if (!((Stack(units).Multiply(sum.Get(0)) - mix).norm() <=
-        kMostSkew * mix.norm()))
+        kMaxSkew * mix.norm()))
     return std::nullopt;
   return Summary{{energies_.begin(), energies_.end()},
                  std::make_shared<StoredBasis>(std::move(units),
@@ -194,13 +194,14 @@ std::optional<Summary> FrequentDirections::SummarizeAsKept(
                  certificate};
 }
 
-Summary FrequentDirections::Glance(const Block& pending, const Metric& metric,
-                                   ThreadPool& pool) {
+Summary FrequentDirections::BorrowSnapshot(const Block& pending,
+                                           const Metric& metric,
+                                           ThreadPool& pool) {
   if (IsLarge(pending)) return Summarize(pending, metric, pool);
-  Matrix gram = Gram(kept_, pending, metric, {.known = glanced_}, pool);
+  Matrix gram = Gram(kept_, pending, metric, {.known = cached_gram_}, pool);
   if (metric.weights.empty()) {  // Scales would outdate it with every row.
     const Index dense = kept_.count() + pending.dense.rows();
-    glanced_ = gram.topLeftCorner(dense, dense);
+    cached_gram_ = gram.topLeftCorner(dense, dense);
   }
   const auto basis = std::make_shared<StackBasis>(
       kept_, pending, metric, std::move(gram), spec_.size, rotations_);
@@ -220,7 +221,7 @@ void FrequentDirections::ChangeColumns(const ColumnChange& change) {
   if (std::ssize(change.kept) < spec_.width) {
     // The kept rows are no longer orthogonal, so the next shrink measures them.
     shrinks_ = kShrinksBetweenChecks - 1;
-    glanced_.resize(0, 0);
+    cached_gram_.resize(0, 0);
     // Without scales, one entry stands for every column.
     if (shrunk_.size() > 1) change.Compact(shrunk_);
   }

@@ -39,8 +39,8 @@ class FrequentDirections final : public RowSpaceSketch {
   void Decay(double factor) override;
   Summary Summarize(const Block& pending, const Metric& metric,
                     ThreadPool& pool) const override;
-  Summary Glance(const Block& pending, const Metric& metric,
-                 ThreadPool& pool) override;
+  Summary BorrowSnapshot(const Block& pending, const Metric& metric,
+                         ThreadPool& pool) override;
   void Merge(const Sketch& other, const Metric& metric,
              ThreadPool& pool) override;
   void ChangeColumns(const ColumnChange& change) override;
@@ -81,8 +81,8 @@ class FrequentDirections final : public RowSpaceSketch {
   // A'A - B'B is at most the diagonal matrix of these, in the data's units.
   // There is one entry for all the columns if they have no scales.
   std::vector<double> shrunk_;
-  // The Gram matrix of the dense rows at the last Glance.
-  Matrix glanced_;
+  // The Gram matrix of the dense rows at the last BorrowSnapshot.
+  Matrix cached_gram_;
 };
 
 }  // namespace sketchd::server

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <bit>
 
-#include "proto/status_macros.h"
+#include "client/common/status_macros.h"
 
 namespace sketchd::server {
 

@@ -3,7 +3,7 @@
 #include <cmath>
 #include <vector>
 
-#include "proto/status_macros.h"
+#include "client/common/status_macros.h"
 #include "server/linalg/gram.h"
 
 namespace sketchd::server {

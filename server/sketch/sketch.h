@@ -50,8 +50,8 @@ class Sketch {
   // Summarize, for a result that is used at once on a row or two. It may refer
   // to this sketch and to the arguments, and dies with any change to them.
   // Between Updates, `pending` may only gain dense rows at its end.
-  virtual Summary Glance(const Block& pending, const Metric& metric,
-                         ThreadPool& pool) {
+  virtual Summary BorrowSnapshot(const Block& pending, const Metric& metric,
+                                 ThreadPool& pool) {
     return Summarize(pending, metric, pool);
   }
 

@@ -6,15 +6,14 @@
 #include <unistd.h>
 
 #include <cerrno>
-#include <ctime>
 #include <string>
 #include <system_error>
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
+#include "client/common/status_macros.h"
+#include "client/common/text.h"
 #include "spdlog/spdlog.h"
 
 namespace sketchd::server {
@@ -24,7 +23,7 @@ namespace fs = std::filesystem;
 
 constexpr char kDatabase[] = "sketchd.db";
 constexpr char kLock[] = "sketchd.lock";
-constexpr size_t kWitnessDigits = 19;
+constexpr size_t kCountDigits = 19;
 
 absl::Status SystemError(const char* action, int number) {
   return absl::UnavailableError(absl::StrCat(
@@ -32,7 +31,7 @@ absl::Status SystemError(const char* action, int number) {
 }
 
 // Twice, so that a torn or damaged copy is not believed.
-std::string Testimony(int64_t commits) {
+std::string CommitCountText(int64_t commits) {
   return absl::StrFormat("%1$019d %1$019d\n", commits);
 }
 
@@ -48,8 +47,8 @@ void SyncFolder(const fs::path& path) {
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<DataFolder>> DataFolder::Open(
-    const fs::path& path) {
-  std::unique_ptr<DataFolder> folder(new DataFolder(path));
+    const fs::path& path, const Clock& clock) {
+  std::unique_ptr<DataFolder> folder(new DataFolder(path, clock));
   absl::Status status = folder->Lock();
   if (status.ok()) status = folder->OpenTables();
   if (status.ok()) return folder;
@@ -85,40 +84,40 @@ absl::Status DataFolder::Lock() {
       "--data-dir");
 }
 
-void DataFolder::Witness() const {
-  const std::string text = Testimony(tables_->commits());
+void DataFolder::RecordCommitCount() const {
+  const std::string text = CommitCountText(tables_->commits());
   std::ignore = pwrite(lock_, text.data(), text.size(), 0);
 }
 
-int64_t DataFolder::WitnessedCommits() const {
-  std::string text = Testimony(0);
+int64_t DataFolder::RecordedCommitCount() const {
+  std::string text = CommitCountText(0);
   int64_t commits = 0;
   const bool believed =
       pread(lock_, text.data(), text.size(), 0) == std::ssize(text) &&
-      absl::SimpleAtoi(text.substr(0, kWitnessDigits), &commits) &&
-      text == Testimony(commits);
+      absl::SimpleAtoi(text.substr(0, kCountDigits), &commits) &&
+      text == CommitCountText(commits);
   return believed ? commits : 0;
 }
 
 absl::Status DataFolder::OpenTables() {
-  const int64_t witnessed = WitnessedCommits();
+  const int64_t recorded = RecordedCommitCount();
   const auto lost = [&](int64_t found) {
     return absl::DataLossError(
         absl::StrCat(kDatabase, " holds ", Grouped(found), " of its ",
-                     Counted(witnessed, "commit"),
+                     Counted(recorded, "commit"),
                      " (to go on without the rest, remove ", kLock, ")"));
   };
   // SQLite would delete the log of an empty file.
   std::error_code error;
-  if (witnessed > 0 && (fs::file_size(path_ / kDatabase, error) == 0 || error))
+  if (recorded > 0 && (fs::file_size(path_ / kDatabase, error) == 0 || error))
     return lost(0);
   ASSIGN_OR_RETURN(tables_, Tables::Open(path_ / kDatabase));
-  if (tables_->commits() < witnessed) return lost(tables_->commits());
+  if (tables_->commits() < recorded) return lost(tables_->commits());
   if (tables_->commits() == 0) RETURN_IF_ERROR(tables_->SetUp());
   const absl::Status structure = tables_->CheckStructure();
   RETURN_IF_ERROR(absl::IsDataLoss(structure) ? Salvage(structure) : structure);
   // On a full disk the streams can still be read and scored.
-  tables_->FoldLog().IgnoreError();
+  tables_->CheckpointWal().IgnoreError();
   return absl::OkStatus();
 }
 
@@ -127,14 +126,14 @@ absl::Status DataFolder::Salvage(const absl::Status& damage) {
   const fs::path live = path_ / kDatabase;
   const fs::path draft = path_ / "salvage.db";
   const fs::path kept =
-      path_ / absl::StrCat("damaged-", std::time(nullptr), ".db");
+      path_ / absl::StrCat("damaged-", clock_.UnixSeconds(), ".db");
   std::error_code error;
   for (const fs::path& file : {draft, LogOf(draft)}) fs::remove(file, error);
   {
     ASSIGN_OR_RETURN(const auto fresh, Tables::Open(draft));
     RETURN_IF_ERROR(fresh->SetUp());
     RETURN_IF_ERROR(fresh->Salvage(*tables_));
-    RETURN_IF_ERROR(fresh->FoldLog());
+    RETURN_IF_ERROR(fresh->CheckpointWal());
   }
   tables_.reset();
   fs::create_hard_link(live, kept, error);

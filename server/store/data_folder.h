@@ -7,6 +7,7 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "server/base/clock.h"
 #include "server/store/tables.h"
 
 namespace sketchd::server {
@@ -15,14 +16,14 @@ namespace sketchd::server {
 // thread-safe.
 //
 // SQLite takes a damaged write-ahead log for one that ends early, and an
-// emptied file for a new one. So the lock file bears witness to how many
+// emptied file for a new one. So the lock file records how many
 // commits there have been. It is never synced, and may lag, but never leads.
 class DataFolder {
  public:
   // Creates the folder if need be. If it is in use, newer, or damaged beyond
   // single streams, that is the error, and nothing in it has been changed.
   static absl::StatusOr<std::unique_ptr<DataFolder>> Open(
-      const std::filesystem::path& path);
+      const std::filesystem::path& path, const Clock& clock);
   ~DataFolder();
   DataFolder(const DataFolder&) = delete;
   DataFolder& operator=(const DataFolder&) = delete;
@@ -30,20 +31,22 @@ class DataFolder {
   Tables& tables() { return *tables_; }
 
   // Call it after each commit.
-  void Witness() const;
+  void RecordCommitCount() const;
 
   // The size of the database and its log. Thread-safe.
   uint64_t bytes() const;
 
  private:
-  explicit DataFolder(std::filesystem::path path) : path_(std::move(path)) {}
+  DataFolder(std::filesystem::path path, const Clock& clock)
+      : path_(std::move(path)), clock_(clock) {}
 
   absl::Status Lock();
-  int64_t WitnessedCommits() const;
+  int64_t RecordedCommitCount() const;
   absl::Status OpenTables();
   absl::Status Salvage(const absl::Status& damage);
 
   const std::filesystem::path path_;
+  const Clock& clock_;
   int lock_ = -1;
   std::unique_ptr<Tables> tables_;
 };

@@ -6,7 +6,7 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
-#include "proto/status_macros.h"
+#include "client/common/status_macros.h"
 
 namespace sketchd::server {
 
@@ -110,7 +110,7 @@ absl::Status Database::Transact(absl::FunctionRef<absl::Status()> work) {
   return status;
 }
 
-absl::Status Database::FoldLog() {
+absl::Status Database::CheckpointWal() {
   sqlite3_db_config(connection_, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 0, nullptr);
   return Run("PRAGMA wal_checkpoint(RESTART)");
 }

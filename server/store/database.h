@@ -39,7 +39,7 @@ class Database {
   using Visitor = absl::FunctionRef<absl::Status(const Row&)>;
 
   // Creates the file if need be. An existing one is not changed, even by
-  // closing it, until something is written or FoldLog is called.
+  // closing it, until something is written or CheckpointWal is called.
   static absl::StatusOr<std::unique_ptr<Database>> Open(
       const std::filesystem::path& path);
   ~Database();
@@ -57,7 +57,7 @@ class Database {
   absl::Status Transact(absl::FunctionRef<absl::Status()> work);
 
   // Moves SQLite's write-ahead log into the file, so that its room is reused.
-  absl::Status FoldLog();
+  absl::Status CheckpointWal();
 
  private:
   explicit Database(sqlite3* connection) : connection_(connection) {}

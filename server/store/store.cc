@@ -6,7 +6,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "proto/status_macros.h"
+#include "client/common/status_macros.h"
 #include "spdlog/spdlog.h"
 
 namespace sketchd::server {
@@ -17,12 +17,13 @@ absl::Status ChangeNothing(Tables& /*tables*/) { return absl::OkStatus(); }
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<Store>> Store::Open(
-    const std::filesystem::path& folder) {
-  ASSIGN_OR_RETURN(auto opened, DataFolder::Open(folder));
-  return std::unique_ptr<Store>(new Store(std::move(opened)));
+    const std::filesystem::path& folder, const Clock& clock) {
+  ASSIGN_OR_RETURN(auto opened, DataFolder::Open(folder, clock));
+  return std::unique_ptr<Store>(new Store(std::move(opened), clock));
 }
 
-Store::Store(std::unique_ptr<DataFolder> folder) : folder_(std::move(folder)) {
+Store::Store(std::unique_ptr<DataFolder> folder, const Clock& clock)
+    : clock_(clock), folder_(std::move(folder)) {
   // A killed server's last commit may be readable and yet not synced.
   Commit(ChangeNothing).IgnoreError();
   writer_ = std::thread([this] { Work(); });
@@ -37,16 +38,16 @@ Store::~Store() {
   writer_.join();
 }
 
-Receipt Store::Submit(std::shared_ptr<Chain> chain, Change change,
-                      Standing standing) {
-  Receipt receipt = Receipt::Pending();
+CommitFuture Store::Submit(std::shared_ptr<Chain> chain, Change change,
+                           Coalescing coalescing) {
+  CommitFuture commit = CommitFuture::Pending();
   {
     const MutexLock lock(mutex_);
     waiting_.push_back(
-        {std::move(chain), std::move(change), standing, receipt});
+        {std::move(chain), std::move(change), coalescing, commit});
   }
   submitted_.notify_one();
-  return receipt;
+  return commit;
 }
 
 void Store::Drain() { Submit(std::make_shared<Chain>()).Wait().IgnoreError(); }
@@ -67,9 +68,8 @@ Store::Totals Store::totals() const {
 }
 
 void Store::Work() {
-  using Clock = std::chrono::steady_clock;
   constexpr std::chrono::milliseconds kBetweenProbes(250);
-  for (Clock::time_point next_probe;;) {
+  for (Clock::TimePoint next_probe;;) {
     std::vector<Waiting> group;
     {
       const MutexLock lock(mutex_);
@@ -80,11 +80,11 @@ void Store::Work() {
       group.swap(waiting_);
     }
     CommitGroup(group);
-    if (health().ok() || Clock::now() < next_probe) continue;
+    if (health().ok() || clock_.Now() < next_probe) continue;
     // This also overwrites whatever a failed commit left in SQLite's log.
-    Read([](Tables& tables) { return tables.FoldLog(); }).IgnoreError();
+    Read([](Tables& tables) { return tables.CheckpointWal(); }).IgnoreError();
     Commit(ChangeNothing).IgnoreError();
-    next_probe = Clock::now() + kBetweenProbes;
+    next_probe = clock_.Now() + kBetweenProbes;
   }
 }
 
@@ -93,9 +93,9 @@ void Store::CommitGroup(std::vector<Waiting>& group) {
   for (size_t i = group.size(); i-- > 0;) {
     Waiting& one = group[i];
     one.chain->waiting_bytes = 0;
-    if (one.standing.dispensable && superseded.contains(one.chain.get()))
+    if (one.coalescing.dispensable && superseded.contains(one.chain.get()))
       one.change = ChangeNothing;
-    if (one.standing.supersedes) superseded.insert(one.chain.get());
+    if (one.coalescing.supersedes) superseded.insert(one.chain.get());
   }
   const auto due = [](const Waiting& one) {
     return one.change && !one.chain->broken;
@@ -116,22 +116,20 @@ void Store::CommitGroup(std::vector<Waiting>& group) {
       one.outcome = last_fault_;
     }
     one.change = nullptr;  // Its memory is free before its sender hears.
-    one.receipt.Settle(one.outcome);
+    one.commit.Settle(one.outcome);
   }
 }
 
 absl::Status Store::Commit(absl::FunctionRef<absl::Status(Tables&)> work) {
-  const auto start = std::chrono::steady_clock::now();
+  const Clock::TimePoint start = clock_.Now();
   absl::Status status = Read([&](Tables& tables) {
     RETURN_IF_ERROR(tables.Commit([&] { return work(tables); }));
-    folder_->Witness();
+    folder_->RecordCommitCount();
     return absl::OkStatus();
   });
   const MutexLock lock(mutex_);
   ++(status.ok() ? totals_.commits : totals_.failed_commits);
-  totals_.commit_seconds +=
-      std::chrono::duration<double>(std::chrono::steady_clock::now() - start)
-          .count();
+  totals_.commit_seconds += clock_.SecondsSince(start);
   if (status.ok()) {
     if (!health_.ok()) spdlog::info("storage works again");
     return health_ = status;

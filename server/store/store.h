@@ -12,8 +12,8 @@
 
 #include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
+#include "server/base/commit_future.h"
 #include "server/base/mutex.h"
-#include "server/base/receipt.h"
 #include "server/store/data_folder.h"
 
 namespace sketchd::server {
@@ -34,9 +34,9 @@ class Store {
   // error fails all who share the commit.
   using Change = std::function<absl::Status(Tables&)>;
 
-  // A change that `supersedes` spares a commit the `dispensable` ones that come
-  // before it in its chain.
-  struct Standing {
+  // Within one commit, a change that `supersedes` replaces the `dispensable`
+  // ones before it in its chain.
+  struct Coalescing {
     bool supersedes;
     bool dispensable;
   };
@@ -48,16 +48,17 @@ class Store {
   };
 
   static absl::StatusOr<std::unique_ptr<Store>> Open(
-      const std::filesystem::path& folder);
+      const std::filesystem::path& folder,
+      const Clock& clock = Clock::System());
 
   // Finishes the changes that are waiting.
   ~Store();
 
-  // With no `change`, the receipt tells of the chain's earlier changes.
-  Receipt Submit(std::shared_ptr<Chain> chain, Change change = nullptr,
-                 Standing standing = {});
+  // With no `change`, the commit tells of the chain's earlier changes.
+  CommitFuture Submit(std::shared_ptr<Chain> chain, Change change = nullptr,
+                      Coalescing coalescing = {});
 
-  // Waits until all changes so far are settled. Not for a receipt's listener.
+  // Waits until all changes so far are settled. Not for a commit's listener.
   void Drain();
 
   // Commits wait while it runs.
@@ -74,17 +75,18 @@ class Store {
   struct Waiting {
     std::shared_ptr<Chain> chain;
     Change change;
-    Standing standing;
-    Receipt receipt;
+    Coalescing coalescing;
+    CommitFuture commit;
     absl::Status outcome;
   };
 
-  explicit Store(std::unique_ptr<DataFolder> folder);
+  Store(std::unique_ptr<DataFolder> folder, const Clock& clock);
 
   void Work();
   void CommitGroup(std::vector<Waiting>& group);
   absl::Status Commit(absl::FunctionRef<absl::Status(Tables&)> work);
 
+  const Clock& clock_;
   Mutex folder_mutex_;  // For all but its size.
   const std::unique_ptr<DataFolder> folder_;
 

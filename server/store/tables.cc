@@ -5,7 +5,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
-#include "proto/status_macros.h"
+#include "client/common/status_macros.h"
 #include "server/store/checksum.h"
 
 namespace sketchd::server {
@@ -205,8 +205,8 @@ absl::StatusOr<std::string> Tables::ReadPiece(int64_t stream, int64_t part,
   return bytes;
 }
 
-absl::StatusOr<std::map<std::string, bool>> Tables::ReadFences() {
-  std::map<std::string, bool> fences;
+absl::StatusOr<FenceSettings> Tables::ReadFences() {
+  FenceSettings fences;
   RETURN_IF_ERROR(database_->Query(
       "SELECT key, fenced FROM fences", {}, [&](const Database::Row& row) {
         fences.emplace(row.Bytes(0), row.Integer(1) != 0);
@@ -215,10 +215,12 @@ absl::StatusOr<std::map<std::string, bool>> Tables::ReadFences() {
   return fences;
 }
 
-absl::Status Tables::SetFences(const std::map<std::string, bool>& fences) {
+absl::Status Tables::SetFences(const FenceSettings& fences) {
   for (const auto& [key, fenced] : fences)
-    RETURN_IF_ERROR(database_->Run("REPLACE INTO fences VALUES (?, ?)",
-                                   {key, int64_t{fenced}}));
+    RETURN_IF_ERROR(
+        fenced ? database_->Run("REPLACE INTO fences VALUES (?, ?)",
+                                {key, int64_t{*fenced}})
+               : database_->Run("DELETE FROM fences WHERE key = ?", {key}));
   return absl::OkStatus();
 }
 

@@ -5,6 +5,7 @@
 #include <filesystem>
 #include <map>
 #include <memory>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -26,6 +27,9 @@ struct StoredStream {
   std::string name;
   bool nameless = false;  // Its record is damaged, and the name is made up.
 };
+
+// For each key, whether it is fenced; with no value, its row is removed.
+using FenceSettings = std::map<std::string, std::optional<bool>>;
 
 // The tables that storage.proto describes. Not thread-safe.
 class Tables {
@@ -54,13 +58,13 @@ class Tables {
   absl::StatusOr<std::string> ReadPiece(int64_t stream, int64_t part,
                                         int64_t number);
 
-  absl::StatusOr<std::map<std::string, bool>> ReadFences();
+  absl::StatusOr<FenceSettings> ReadFences();
 
   // Makes what `work` does durable, or undoes it. The methods below are for it.
   absl::Status Commit(absl::FunctionRef<absl::Status()> work);
 
   absl::Status AddStream(int64_t stream, const std::string& name);
-  absl::Status SetFences(const std::map<std::string, bool>& fences);
+  absl::Status SetFences(const FenceSettings& fences);
   absl::Status DeleteStream(int64_t stream);
   // NOT_FOUND if it has been deleted.
   absl::Status CheckExists(int64_t stream);
@@ -71,7 +75,7 @@ class Tables {
   absl::Status AddPiece(int64_t stream, int64_t part, int64_t number,
                         std::string_view bytes);
 
-  absl::Status FoldLog() { return database_->FoldLog(); }
+  absl::Status CheckpointWal() { return database_->CheckpointWal(); }
 
  private:
   explicit Tables(std::unique_ptr<Database> database)

@@ -2,12 +2,13 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
-#include "server/detect/learner.h"
-#include "server/stream/limits.h"
+#include "client/common/status_macros.h"
+#include "client/common/text.h"
+#include "server/base/limits.h"
+#include "server/learn/learner.h"
 
 namespace sketchd::server {
 namespace {
@@ -16,7 +17,7 @@ constexpr uint32_t kStandInRank = 16;
 constexpr uint32_t kWidestAutoExact = 256;
 constexpr uint32_t kWidestAutoFloat64 = 1024;
 constexpr uint32_t kDefaultKeptModels = 8;
-constexpr double kMostBytesUnasked = 2.0 * (1 << 30);
+constexpr double kMaxBytesUnasked = 2.0 * (1 << 30);
 
 template <typename... Parts>
 absl::Status Require(bool holds, const Parts&... message) {
@@ -158,7 +159,7 @@ void ChooseSketch(v1::StreamConfig& config) {
 void FitSizeToMemory(v1::StreamConfig& config) {
   const uint32_t smallest = std::max(2 * config.rank(), 8U);
   while (config.sketch_size() / 2 >= smallest &&
-         EstimateLearnerBytes(ToLearnerOptions(config)) > kMostBytesUnasked) {
+         EstimateLearnerBytes(ToLearnerOptions(config)) > kMaxBytesUnasked) {
     config.set_sketch_size(config.sketch_size() / 2);
   }
 }
@@ -226,7 +227,7 @@ absl::StatusOr<v1::StreamConfig> CompleteConfig(v1::StreamConfig config,
   }
   if (config.kept_models() == 0) config.set_kept_models(kDefaultKeptModels);
   if (!config.has_false_alarm_rate())
-    config.set_false_alarm_rate(AlertOptions().false_alarm_rate);
+    config.set_false_alarm_rate(kDefaultFalseAlarmRate);
   if (size_left_open) FitSizeToMemory(config);
   if (config.refresh_rows() == 0) {
     const bool exact = config.sketch() == v1::SKETCH_KIND_EXACT;
@@ -248,6 +249,18 @@ absl::Status CheckTakesSamples(const v1::StreamConfig& config) {
       "columns, and preprocessing other than none");
 }
 
+absl::StatusOr<v1::StreamConfig> CompleteConfigForSeries(
+    v1::StreamConfig config, uint64_t series) {
+  config.set_width(std::max<uint64_t>({config.width(), series, 1}));
+  return CompleteConfig(std::move(config), 0, /*sparse=*/false);
+}
+
+uint32_t MaxSeries(const v1::StreamConfig& config) {
+  // The exact sketch grows with the width squared.
+  constexpr uint32_t kMaxIfExact = 1'024;
+  return config.sketch() == v1::SKETCH_KIND_EXACT ? kMaxIfExact : kMaxWidth;
+}
+
 LearnerOptions ToLearnerOptions(const v1::StreamConfig& config) {
   LearnerOptions options{
       .sketch = {.kind = ToSketchKind(config.sketch()),
@@ -264,8 +277,7 @@ LearnerOptions ToLearnerOptions(const v1::StreamConfig& config) {
                                            ? DistanceFormula::kDifference
                                            : DistanceFormula::kTail},
       .rank = config.rank(),
-      .refresh_rows = config.refresh_rows(),
-      .alerts = {config.false_alarm_rate(), config.min_deviation()}};
+      .refresh_rows = config.refresh_rows()};
   if (config.preprocess() == v1::PREPROCESS_CENTER)
     options.preprocess = Preprocess::kCenter;
   if (config.preprocess() == v1::PREPROCESS_STANDARDIZE)
@@ -276,6 +288,10 @@ LearnerOptions ToLearnerOptions(const v1::StreamConfig& config) {
   if (config.has_half_life_rows())
     options.half_life_rows = config.half_life_rows();
   return options;
+}
+
+AlertOptions ToAlertOptions(const v1::StreamConfig& config) {
+  return {config.false_alarm_rate(), config.min_deviation()};
 }
 
 RowSchema SchemaFor(const v1::StreamConfig& config) {

@@ -5,8 +5,9 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
-#include "server/detect/options.h"
-#include "server/stream/row_schema.h"
+#include "server/alert/alerter.h"
+#include "server/learn/options.h"
+#include "server/schema/row_schema.h"
 #include "sketchd/v1/stream.pb.h"
 
 namespace sketchd::server {
@@ -24,8 +25,15 @@ absl::StatusOr<v1::StreamConfig> CompleteConfig(v1::StreamConfig config,
 // whose series come and go and may be counters.
 absl::Status CheckTakesSamples(const v1::StreamConfig& config);
 
+// The settings of such a stream once it has this many series.
+absl::StatusOr<v1::StreamConfig> CompleteConfigForSeries(
+    v1::StreamConfig config, uint64_t series);
+// The most series that its sketch can take.
+uint32_t MaxSeries(const v1::StreamConfig& config);
+
 // `config` is complete.
 LearnerOptions ToLearnerOptions(const v1::StreamConfig& config);
+AlertOptions ToAlertOptions(const v1::StreamConfig& config);
 
 // The schema, with no names or counters, of complete settings.
 RowSchema SchemaFor(const v1::StreamConfig& config);

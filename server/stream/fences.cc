@@ -1,13 +1,25 @@
 #include "server/stream/fences.h"
 
-#include "proto/slots.h"
+#include "client/common/slots.h"
 
 namespace sketchd::server {
 
 void Fences::Set(const Settings& settings) {
   const MutexLock lock(mutex_);
-  for (const auto& [key, fenced] : settings) settings_[key] = fenced;
+  for (const auto& [key, fenced] : settings) {
+    if (fenced) {
+      settings_[key] = *fenced;
+    } else {
+      settings_.erase(key);
+    }
+  }
   ++generation_;
+}
+
+std::optional<bool> Fences::SettingOf(const std::string& key) const {
+  const MutexLock lock(mutex_);
+  const auto found = settings_.find(key);
+  return found == settings_.end() ? std::nullopt : std::optional(found->second);
 }
 
 absl::Status Fences::Check(const std::string& name) const {

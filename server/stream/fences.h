@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <map>
+#include <optional>
 #include <string>
 
 #include "absl/status/status.h"
@@ -10,15 +11,17 @@
 
 namespace sketchd::server {
 
-// The names that are shut on this server, as Fence in service.proto describes
+// The names that are fenced on this server, as Fence in service.proto describes
 // them. Thread-safe.
 class Fences {
  public:
-  using Settings = std::map<std::string, bool>;  // By the keys of slots.h.
+  // By the keys of slots.h. With no value, a key has no setting of its own.
+  using Settings = std::map<std::string, std::optional<bool>>;
 
   void Set(const Settings& settings);
+  std::optional<bool> SettingOf(const std::string& key) const;
 
-  // UNAVAILABLE if the name is shut.
+  // UNAVAILABLE if the name is fenced.
   absl::Status Check(const std::string& name) const;
 
   // Rises with every Set.
@@ -26,7 +29,7 @@ class Fences {
 
  private:
   mutable Mutex mutex_;
-  Settings settings_ ABSL_GUARDED_BY(mutex_);
+  std::map<std::string, bool> settings_ ABSL_GUARDED_BY(mutex_);
   uint64_t generation_ ABSL_GUARDED_BY(mutex_) = 0;
 };
 

@@ -55,4 +55,17 @@ absl::Status CheckMergeable(const v1::StreamConfig& target,
   return absl::OkStatus();
 }
 
+absl::Status CheckMergeable(const RowSchema& target, const RowSchema& source) {
+  if (target.names != nullptr && source.names != nullptr &&
+      target.names->all() != source.names->all()) {
+    return absl::FailedPreconditionError(
+        "the two sketches do not have the same column names in the same order");
+  }
+  if (target.width > 0 && *target.counters != *source.counters) {
+    return absl::FailedPreconditionError(
+        "the two sketches do not take the same columns for counters");
+  }
+  return absl::OkStatus();
+}
+
 }  // namespace sketchd::server

@@ -1,10 +1,11 @@
-// Which settings two streams must share to be merged.
+// What two streams must share to be merged.
 
 #ifndef SKETCHD_SERVER_STREAM_MERGE_RULES_H_
 #define SKETCHD_SERVER_STREAM_MERGE_RULES_H_
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "server/schema/row_schema.h"
 #include "sketchd/v1/stream.pb.h"
 
 namespace sketchd::server {
@@ -17,6 +18,9 @@ absl::StatusOr<v1::StreamConfig> CompleteConfigLike(
 // FAILED_PRECONDITION if sketches with these complete settings cannot be added.
 absl::Status CheckMergeable(const v1::StreamConfig& target,
                             const v1::StreamConfig& source);
+
+// The same for their columns. A `target` with no width has had no rows.
+absl::Status CheckMergeable(const RowSchema& target, const RowSchema& source);
 
 }  // namespace sketchd::server
 

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "absl/strings/str_format.h"
-#include "proto/text.h"
+#include "client/common/text.h"
 #include "server/model/diagnostics.h"
 
 namespace sketchd::server {

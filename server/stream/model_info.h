@@ -6,7 +6,7 @@
 #include <cstdint>
 
 #include "server/model/model.h"
-#include "server/stream/row_schema.h"
+#include "server/schema/row_schema.h"
 #include "sketchd/v1/model.pb.h"
 
 namespace sketchd::server {

@@ -1,10 +1,16 @@
 #include "server/stream/producers.h"
 
 #include "absl/strings/str_cat.h"
-#include "proto/text.h"
-#include "server/stream/limits.h"
+#include "client/common/text.h"
+#include "server/base/limits.h"
 
 namespace sketchd::server {
+namespace {
+
+constexpr char kLostBatches[] =
+    "; it has been restored from an older backup, or replaced";
+
+}  // namespace
 
 Producers::Known::const_iterator Producers::StalestTemporary() const {
   auto stalest = known_.end();
@@ -40,12 +46,20 @@ absl::StatusOr<bool> Producers::IsRepeat(
         absl::StrCat("it has reached the limit of ", Grouped(kMaxProducers),
                      " producers; reuse an id"));
   }
-  if (!known && request.temporary_producer()) return false;
+  if (!known && request.temporary_producer()) {
+    // A recent producer is forgotten only to make room.
+    if (!request.resumes_producer() || known_.size() >= kMaxProducers)
+      return false;
+    return absl::FailedPreconditionError(absl::StrCat(
+        "it no longer has the batches that it acknowledged to this sender",
+        kLostBatches));
+  }
   const uint64_t last = known ? found->second.sequence : 0;
   if (sequence - 1 > last) {
     return absl::FailedPreconditionError(
         absl::StrCat("producer ", Quoted(producer), " sent batch ", sequence,
-                     ", but batch ", last + 1, " comes next"));
+                     ", but batch ", last + 1, " comes next",
+                     request.temporary_producer() ? kLostBatches : ""));
   }
   return sequence <= last;
 }

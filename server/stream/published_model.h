@@ -5,11 +5,10 @@
 #include <memory>
 
 #include "absl/status/status.h"
-#include "server/detect/score_digest.h"
-#include "server/detect/verdict.h"
+#include "server/alert/alerter.h"
+#include "server/base/work_context.h"
 #include "server/model/model.h"
-#include "server/stream/rows_decoder.h"
-#include "server/stream/turn.h"
+#include "server/schema/rows_decoder.h"
 #include "sketchd/v1/model.pb.h"
 #include "sketchd/v1/rows.pb.h"
 
@@ -21,26 +20,25 @@ using RowScores = google::protobuf::RepeatedPtrField<v1::RowScore>;
 class PublishedModel {
  public:
   // `version` is 0 for a model that is not frozen.
-  PublishedModel(std::shared_ptr<const Model> model,
-                 std::optional<Calibration> calibration, uint64_t version,
-                 RowSchema schema, AlertOptions alerts);
+  PublishedModel(std::shared_ptr<const Model> model, FrozenJudge judge,
+                 uint64_t version, RowSchema schema);
 
   // The same model under another calibration and version.
-  PublishedModel Recalibrated(Calibration calibration, uint64_t version) const {
-    return {model_, std::move(calibration), version, schema_, alerts_};
+  PublishedModel Recalibrated(FrozenJudge judge, uint64_t version) const {
+    return {model_, std::move(judge), version, schema_};
   }
 
   const Model& model() const { return *model_; }
-  const std::optional<Calibration>& calibration() const { return calibration_; }
+  const FrozenJudge& judge() const { return judge_; }
   const RowSchema& schema() const { return schema_; }
   const v1::ModelInfo& info() const { return info_; }
 
   absl::Status Score(const v1::Rows& rows, RowsDecoder& decoder,
-                     const Turn& turn, RowScores& scores) const;
+                     const WorkContext& work, RowScores& scores) const;
 
-  // Adds the rows' combined scores to `digest`.
-  absl::Status Digest(const v1::Rows& rows, RowsDecoder& decoder,
-                      const Turn& turn, ScoreDigest& digest) const;
+  // Shows the rows to `calibrator`.
+  absl::Status Calibrate(const v1::Rows& rows, RowsDecoder& decoder,
+                         const WorkContext& work, Calibrator& calibrator) const;
 
   // RESOURCE_EXHAUSTED if the parameters are too large to send.
   absl::Status CheckSendable() const;
@@ -53,15 +51,11 @@ class PublishedModel {
   void DescribeWhole(v1::ModelParameters& piece) const;
 
   std::shared_ptr<const Model> model_;
-  std::optional<Calibration> calibration_;
+  FrozenJudge judge_;
   RowSchema schema_;
-  AlertOptions alerts_;
+
   v1::ModelInfo info_;
 };
-
-// Fills in all but the model's version and the count of missing values.
-void DescribeVerdict(const Verdict& verdict, const RowSchema& schema,
-                     v1::RowScore& out);
 
 }  // namespace sketchd::server
 

@@ -1,16 +1,18 @@
 #include "server/stream/registry.h"
 
 #include <algorithm>
+#include <deque>
 #include <string_view>
+#include <thread>
 #include <utility>
 #include <vector>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
-#include "proto/slots.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
-#include "proto/wire.h"
+#include "client/common/slots.h"
+#include "client/common/status_macros.h"
+#include "client/common/text.h"
+#include "client/common/wire.h"
 #include "spdlog/spdlog.h"
 
 namespace sketchd::server {
@@ -54,29 +56,30 @@ absl::Status CheckStreamName(const std::string& name) {
 Registry::Registry(const Resources& resources, uint64_t entropy)
     : resources_(resources),
       id_(entropy),
-      commons_{resources.pool},
+      context_{resources.pool, resources.memory, resources.clock},
       ids_(entropy) {
   if (resources.store != nullptr)
-    shelf_.emplace(*resources.store, resources.memory);
+    journals_.reset(new JournalContext{*resources.store, resources.memory,
+                                       resources.clock});
 }
 
 Registry::~Registry() {
-  if (shelf_) shelf_->store.Drain();
+  if (journals_) journals_->store.Drain();
 }
 
 absl::Status Registry::Recover() {
-  if (!shelf_) return absl::OkStatus();
+  if (!journals_) return absl::OkStatus();
   std::vector<StoredStream> stored;
-  RETURN_IF_ERROR(shelf_->store.Read([&](Tables& tables) {
+  RETURN_IF_ERROR(journals_->store.Read([&](Tables& tables) {
     ASSIGN_OR_RETURN(stored, tables.List());
     ASSIGN_OR_RETURN(const Fences::Settings fences, tables.ReadFences());
-    commons_.fences.Set(fences);
+    context_.fences.Set(fences);
     return absl::OkStatus();
   }));
   resources_.pool.ParallelFor(std::ssize(stored), [&](int64_t i) {
     const auto stream = std::make_shared<Stream>(
         stored[i].name, nullptr,
-        std::make_unique<Journal>(*shelf_, stored[i].id), commons_);
+        std::make_unique<Journal>(*journals_, stored[i].id), context_);
     const absl::Status loaded = stream->Load();
     if (!loaded.ok()) {
       stream->Close(CannotLoad(loaded));
@@ -92,26 +95,38 @@ absl::Status Registry::Recover() {
 absl::StatusOr<Registry::Added> Registry::Create(const std::string& name,
                                                  const v1::StreamConfig& config,
                                                  bool ephemeral) {
-  return Add(name, ephemeral ? Kind::kEphemeral : Kind::kDurable,
+  return Add(name, Source::kCreated, ephemeral,
              [&](uint64_t origin, Reservation memory) {
                return StreamState::Create(config, origin, std::move(memory));
              });
 }
 
 absl::StatusOr<Registry::Added> Registry::Import(const std::string& name,
-                                                 SavedStream saved) {
+                                                 SavedStream saved,
+                                                 bool ephemeral) {
   saved.memory.Settle(0);  // The state's own reservation takes over.
-  return Add(name, Kind::kImported, [&](uint64_t origin, Reservation memory) {
-    return StreamState::Restore(std::move(saved), origin, std::move(memory));
-  });
+  return Add(
+      name, Source::kImported, ephemeral,
+      [&](uint64_t origin,
+          Reservation memory) -> absl::StatusOr<std::unique_ptr<StreamState>> {
+        const bool started = saved.header.started();
+        ASSIGN_OR_RETURN(
+            auto state,
+            StreamState::Restore(std::move(saved), origin, std::move(memory)));
+        const v1::Stream summary = state->View().summary;
+        if (started && summary.rows() == 0 && summary.surveyed_rows() == 0)
+          return DamagedState("it is marked as started, but has had no rows");
+        return state;
+      });
 }
 
 absl::StatusOr<Registry::Added> Registry::Add(const std::string& name,
-                                              Kind kind, MakeState make) {
+                                              Source source, bool ephemeral,
+                                              MakeState make) {
   RETURN_IF_ERROR(CheckFree(name));
   const int64_t id = NextId();
-  auto journal = shelf_ && kind != Kind::kEphemeral
-                     ? std::make_unique<Journal>(*shelf_, id)
+  auto journal = journals_ && !ephemeral
+                     ? std::make_unique<Journal>(*journals_, id)
                      : nullptr;
   ASSIGN_OR_RETURN(
       auto state,
@@ -127,13 +142,13 @@ absl::StatusOr<Registry::Added> Registry::Add(const std::string& name,
     // Names reach the store in the order in which they are taken and freed.
     const MutexLock lock(mutex_);
     RETURN_IF_ERROR(CheckFreeLocked(name));
-    if (kind != Kind::kImported) RETURN_IF_ERROR(commons_.fences.Check(name));
-    if (journal)
-      added.receipt = journal->Begin(name, *state, std::move(memory));
+    if (source == Source::kCreated)
+      RETURN_IF_ERROR(context_.fences.Check(name));
+    if (journal) added.commit = journal->Begin(name, *state, std::move(memory));
     added.stream = streams_[name] = std::make_shared<Stream>(
-        name, std::move(state), std::move(journal), commons_);
+        name, std::move(state), std::move(journal), context_);
   }
-  added.receipt.Then([this, stream = added.stream](const absl::Status& stored) {
+  added.commit.Then([this, stream = added.stream](const absl::Status& stored) {
     stored.ok() ? spdlog::info("added stream {}", stream->name())
                 : Remove(stream, stored);
   });
@@ -148,7 +163,7 @@ void Registry::Remove(const std::shared_ptr<Stream>& stream,
     if (found != streams_.end() && found->second == stream)
       streams_.erase(found);
   }
-  stream->Close(reason);
+  stream->Discard(reason);
 }
 
 absl::Status Registry::CheckFree(const std::string& name) const {
@@ -176,63 +191,77 @@ absl::StatusOr<std::shared_ptr<Stream>> Registry::Find(
   if (stopped_) return Stopping();
   const auto found = streams_.find(name);
   if (found != streams_.end()) return found->second;
-  RETURN_IF_ERROR(commons_.fences.Check(name));
+  RETURN_IF_ERROR(context_.fences.Check(name));
   return absl::NotFoundError("no such stream; create it first");
 }
 
-absl::StatusOr<Receipt> Registry::Delete(const std::shared_ptr<Stream>& stream,
-                                         bool moved) {
-  const absl::Status open = commons_.fences.Check(stream->name());
+absl::StatusOr<CommitFuture> Registry::Delete(
+    const std::shared_ptr<Stream>& stream, bool moved) {
+  const absl::Status open = context_.fences.Check(stream->name());
   if (!moved) RETURN_IF_ERROR(open);
   if (moved && open.ok())
     return absl::FailedPreconditionError(
         "it is not fenced, so it cannot have moved");
-  Receipt receipt = stream->Erase();
-  receipt.Then([this, stream,
-                reason = moved ? open : absl::NotFoundError("it was deleted")](
-                   const absl::Status& erased) {
+  CommitFuture commit = stream->Erase();
+  commit.Then([this, stream,
+               reason = moved ? open : absl::NotFoundError("it was deleted")](
+                  const absl::Status& erased) {
     if (!erased.ok()) return;
     Remove(stream, reason);
     spdlog::info("deleted stream {}", stream->name());
   });
-  return receipt;
+  return commit;
 }
 
-absl::StatusOr<Receipt> Registry::Fence(const v1::FenceRequest& request) {
+absl::StatusOr<CommitFuture> Registry::Fence(const v1::FenceRequest& request,
+                                             v1::FenceResponse& response) {
+  response.set_server_id(id_);
   Fences::Settings settings;
+  std::map<std::optional<bool>, v1::FenceRequest> undo;
+  // Returns the request that restores the key's present setting.
+  const auto change = [&](const std::string& key) -> v1::FenceRequest& {
+    settings[key] =
+        request.clear() ? std::nullopt : std::optional(request.fenced());
+    return undo[context_.fences.SettingOf(key)];
+  };
   for (const uint32_t slot : request.slots()) {
     if (slot >= kSlots)
       return absl::InvalidArgumentError(
           absl::StrCat("slot ", slot, " is not below ", kSlots));
-    settings[SlotKey(slot)] = request.fenced();
+    change(SlotKey(slot)).add_slots(slot);
   }
   for (const std::string& name : request.names()) {
     RETURN_IF_ERROR(CheckStreamName(name));
-    settings[StreamKey(name)] = request.fenced();
+    change(StreamKey(name)).add_names(name);
   }
-  if (settings.empty()) return Receipt();
-  const Receipt receipt =
-      !shelf_ ? Receipt()
-              : shelf_->store.Submit(std::make_shared<Store::Chain>(),
-                                     [settings](Tables& tables) {
-                                       return tables.SetFences(settings);
-                                     });
-  receipt.Then([this, settings](const absl::Status& stored) {
+  for (auto& [setting, restore] : undo) {
+    restore.set_clear(!setting.has_value());
+    restore.set_fenced(setting.value_or(false));
+    *response.add_undo() = std::move(restore);
+  }
+  if (settings.empty()) return CommitFuture();
+  const CommitFuture commit =
+      !journals_ ? CommitFuture()
+                 : journals_->store.Submit(std::make_shared<Store::Chain>(),
+                                           [settings](Tables& tables) {
+                                             return tables.SetFences(settings);
+                                           });
+  commit.Then([this, settings](const absl::Status& stored) {
     // Under the lock, so that no stream is half created across the change.
     const MutexLock lock(mutex_);
-    if (stored.ok()) commons_.fences.Set(settings);
+    if (stored.ok()) context_.fences.Set(settings);
   });
-  return receipt;
+  return commit;
 }
 
 std::vector<std::shared_ptr<Stream>> Registry::All(
     const std::string& name_prefix, const std::string& from,
-    size_t most) const {
+    size_t limit) const {
   std::vector<std::shared_ptr<Stream>> all;
   const MutexLock lock(mutex_);
   for (auto at = streams_.lower_bound(std::max(from, name_prefix));
        at != streams_.end() && at->first.starts_with(name_prefix) &&
-       all.size() < most;
+       all.size() < limit;
        ++at)
     all.push_back(at->second);
   return all;
@@ -261,19 +290,26 @@ v1::ListStreamsResponse Registry::List(
 }
 
 void Registry::Stop(std::chrono::milliseconds grace) {
-  const auto deadline = std::chrono::steady_clock::now() + grace;
+  const auto deadline = resources_.clock.Now() + grace;
   {
     const MutexLock lock(mutex_);
     stopped_ = true;
   }
-  const std::vector<std::shared_ptr<Stream>> streams = All();
-  for (const auto& stream : streams) stream->Close(Stopping());
+  const std::vector<std::shared_ptr<Stream>> all = All();
+  for (const auto& stream : all) stream->Close(Stopping());
+  if (!journals_) return;
+  // A busy stream goes to the back, so that it delays no other.
   constexpr size_t kPerCommit = 32;
-  for (size_t i = 0; shelf_ && i < streams.size() &&
-                     std::chrono::steady_clock::now() < deadline;
-       ++i) {
-    streams[i]->ShortenRecovery();
-    if ((i + 1) % kPerCommit == 0) shelf_->store.Drain();
+  constexpr std::chrono::milliseconds kBusyPause(1);
+  std::deque<std::shared_ptr<Stream>> left(all.begin(), all.end());
+  while (!left.empty() && resources_.clock.Now() < deadline) {
+    if (!left.front()->TryCheckpoint()) {
+      left.push_back(left.front());
+      std::this_thread::sleep_for(kBusyPause);
+    } else if (left.size() % kPerCommit == 0) {
+      journals_->store.Drain();
+    }
+    left.pop_front();
   }
 }
 

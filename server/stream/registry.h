@@ -5,14 +5,13 @@
 #include <cstdint>
 #include <map>
 #include <memory>
-#include <optional>
 #include <string>
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "server/base/limits.h"
 #include "server/base/mutex.h"
 #include "server/base/random.h"
-#include "server/stream/limits.h"
 #include "server/stream/stream.h"
 
 namespace sketchd::server {
@@ -26,6 +25,7 @@ struct Resources {
   MemoryBudget& memory = MemoryBudget::Unlimited();
   Store* store = nullptr;  // With none, every stream is ephemeral.
   uint64_t max_streams = kDefaultMaxStreams;
+  const Clock& clock = Clock::System();
 };
 
 // The streams of one server. Thread-safe.
@@ -33,7 +33,7 @@ class Registry {
  public:
   struct Added {
     std::shared_ptr<Stream> stream;
-    Receipt receipt;  // If it fails, the stream is gone again.
+    CommitFuture commit;  // If it fails, the stream is gone again.
   };
 
   // `entropy` must differ between servers and between runs: it is how sketches
@@ -49,24 +49,25 @@ class Registry {
   absl::StatusOr<Added> Create(const std::string& name,
                                const v1::StreamConfig& config,
                                bool ephemeral = false);
-  absl::StatusOr<Added> Import(const std::string& name, SavedStream saved);
+  absl::StatusOr<Added> Import(const std::string& name, SavedStream saved,
+                               bool ephemeral = false);
   absl::StatusOr<std::shared_ptr<Stream>> Find(const std::string& name) const;
   // `moved` is as in DeleteStreamRequest.
-  absl::StatusOr<Receipt> Delete(const std::shared_ptr<Stream>& stream,
-                                 bool moved = false);
-  absl::StatusOr<Receipt> Fence(const v1::FenceRequest& request);
+  absl::StatusOr<CommitFuture> Delete(const std::shared_ptr<Stream>& stream,
+                                      bool moved = false);
+  absl::StatusOr<CommitFuture> Fence(const v1::FenceRequest& request,
+                                     v1::FenceResponse& response);
   // In name order, beginning at the name `from`.
   std::vector<std::shared_ptr<Stream>> All(const std::string& name_prefix = "",
                                            const std::string& from = "",
-                                           size_t most = SIZE_MAX) const;
+                                           size_t limit = SIZE_MAX) const;
   v1::ListStreamsResponse List(const v1::ListStreamsRequest& request) const;
 
   // OK if a stream of this name could be added now.
   absl::Status CheckFree(const std::string& name) const;
 
-  uint64_t id() const { return id_; }
   const Resources& resources() const { return resources_; }
-  const StreamCommons& commons() const { return commons_; }
+  const StreamContext& context() const { return context_; }
 
   // Closes every stream, and refuses all further calls, with UNAVAILABLE. For
   // up to `grace` it then makes checkpoints, so that the next start is quick.
@@ -77,10 +78,11 @@ class Registry {
       absl::FunctionRef<absl::StatusOr<std::unique_ptr<StreamState>>(
           uint64_t origin, Reservation)>;
 
-  // An imported stream is durable, and may arrive behind a fence.
-  enum class Kind { kDurable, kEphemeral, kImported };
+  // Only an imported stream may arrive behind a fence.
+  enum class Source { kCreated, kImported };
 
-  absl::StatusOr<Added> Add(const std::string& name, Kind kind, MakeState make);
+  absl::StatusOr<Added> Add(const std::string& name, Source source,
+                            bool ephemeral, MakeState make);
   void Remove(const std::shared_ptr<Stream>& stream,
               const absl::Status& reason);
   absl::Status CheckFreeLocked(const std::string& name) const
@@ -89,8 +91,8 @@ class Registry {
 
   const Resources resources_;
   const uint64_t id_;
-  StreamCommons commons_;
-  std::optional<JournalShelf> shelf_;
+  StreamContext context_;
+  std::unique_ptr<JournalContext> journals_;  // Null without a store.
   mutable Mutex mutex_;
   Random ids_ ABSL_GUARDED_BY(mutex_);
   std::map<std::string, std::shared_ptr<Stream>> streams_

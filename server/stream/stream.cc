@@ -1,16 +1,13 @@
 #include "server/stream/stream.h"
 
 #include <chrono>
-#include <ctime>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "proto/status_macros.h"
+#include "client/common/status_macros.h"
 
 namespace sketchd::server {
 namespace {
-
-using Clock = std::chrono::steady_clock;
 
 // Giving up half-way costs a reload, so short work is finished instead.
 constexpr std::chrono::milliseconds kAlwaysFinished(500);
@@ -18,171 +15,201 @@ constexpr std::chrono::milliseconds kAlwaysFinished(500);
 }  // namespace
 
 Stream::Stream(std::string name, std::unique_ptr<StreamState> state,
-               std::unique_ptr<Journal> journal, StreamCommons& commons)
+               std::unique_ptr<Journal> journal, StreamContext& context)
     : name_(std::move(name)),
-      commons_(commons),
-      strand_(std::make_shared<Strand>(commons.pool)),
+      context_(context),
+      strand_(std::make_shared<Strand>(context.pool)),
       state_(std::move(state)),
+      retained_(context.memory, MemoryBudget::Use::kStoredStream),
       journal_(std::move(journal)),
       view_(std::make_shared<StreamView>(state_ ? state_->View()
                                                 : StreamView())) {}
 
-absl::Status Stream::Ready(const Unwanted& unwanted) {
+void Stream::Unload() {
+  if (state_ != nullptr) retained_ = state_->TakeReservation();
+  state_.reset();
+}
+
+absl::StatusOr<std::unique_ptr<StreamState>> Stream::LoadState(
+    Reservation memory) {
+  ASSIGN_OR_RETURN(SavedStream saved, journal_->ReadCheckpoint(memory));
+  ASSIGN_OR_RETURN(auto state,
+                   StreamState::Restore(std::move(saved), journal_->id(),
+                                        std::move(memory)));
+  RETURN_IF_ERROR(
+      journal_->Replay([&](const v1::LogEntry& entry, RowsDecoder& decoder) {
+        return state->Replay(entry, decoder, context_.pool);
+      }));
+  state->EndRecovery();
+  return state;
+}
+
+absl::Status Stream::Ready(const CancellationToken& caller) {
   RETURN_IF_ERROR(status());
   if (state_ == nullptr || (journal_ && journal_->broken())) {
-    state_.reset();
-    ASSIGN_OR_RETURN(state_, journal_->Load(commons_.pool));
-    Publish(std::make_shared<StreamView>(state_->View()), {});
+    Unload();
+    // A stream that was in memory has its share already, and cannot be refused.
+    const uint64_t share = retained_.bytes();
+    retained_.set_forced(share > 0);
+    auto loaded = LoadState(std::exchange(
+        retained_,
+        Reservation(context_.memory, MemoryBudget::Use::kStoredStream)));
+    if (!loaded.ok()) retained_.Settle(share);
+    ASSIGN_OR_RETURN(state_, std::move(loaded));
+    Publish(std::make_shared<StreamView>(state_->View()), nullptr);
   }
-  // Loading has settled every receipt, so a call whose last batch was not
+  // Loading has settled every commit, so a call whose last batch was not
   // stored has heard of it by now.
-  return Turn{.unwanted = unwanted}.CheckWanted();
+  return caller.Check();
 }
 
-absl::Status Stream::Look(const Unwanted& unwanted, Edit look) {
+absl::Status Stream::Read(const CancellationToken& caller, Edit read) {
   const MutexLock lock(work_mutex_);
-  RETURN_IF_ERROR(Ready(unwanted));
-  return look(*state_, {.pool = commons_.pool, .unwanted = unwanted});
+  RETURN_IF_ERROR(Ready(caller));
+  const CancellationToken cancellation(
+      [&] { return closing_ || caller.cancelled(); });
+  absl::Status outcome =
+      read(*state_, {.pool = context_.pool, .cancellation = cancellation});
+  if (absl::IsCancelled(outcome)) RETURN_IF_ERROR(status());
+  return outcome;
 }
 
-absl::StatusOr<Receipt> Stream::Change(const Unwanted& unwanted, Edit edit,
-                                       Record record) {
+absl::StatusOr<CommitFuture> Stream::Change(const CancellationToken& caller,
+                                            Edit edit, Record record) {
   const MutexLock lock(work_mutex_);
-  RETURN_IF_ERROR(Ready(unwanted));
-  RETURN_IF_ERROR(commons_.fences.Check(name_));
+  RETURN_IF_ERROR(Ready(caller));
+  RETURN_IF_ERROR(context_.fences.Check(name_));
   Reservation memory;
   if (journal_) {
     ASSIGN_OR_RETURN(memory, journal_->Prepare(*state_));
   }
-  const Clock::time_point start = Clock::now();
-  const Turn turn{commons_.pool, std::time(nullptr), [&] {
-                    return closing_ || (journal_ && unwanted && unwanted() &&
-                                        Clock::now() - start > kAlwaysFinished);
-                  }};
-  const absl::Status outcome = edit(*state_, turn);
+  const Clock& clock = context_.clock;
+  const Clock::TimePoint start = clock.Now();
+  // Only a stored stream can undo half a batch.
+  const CancellationToken cancellation([&] {
+    return closing_ || (journal_ && caller.cancelled() &&
+                        clock.Now() - start > kAlwaysFinished);
+  });
+  const WorkContext work{context_.pool, clock.UnixSeconds(), cancellation};
+  const absl::Status outcome = edit(*state_, work);
   if (absl::IsCancelled(outcome)) {
-    state_.reset();
+    Unload();
     RETURN_IF_ERROR(status());
   }
   RETURN_IF_ERROR(outcome);
-  Receipt receipt =
-      journal_ ? record(*state_, turn, Clock::now() - start, std::move(memory))
-               : Receipt();
-  receipt.Then([self = shared_from_this(),
-                latest = std::make_shared<StreamView>(state_->View()),
-                events = state_->TakeEvents()](const absl::Status& stored) {
+  CommitFuture commit = journal_
+                            ? record({*state_, work.unix_seconds,
+                                      clock.Now() - start, std::move(memory)})
+                            : CommitFuture();
+  commit.Then([self = shared_from_this(),
+               latest = std::make_shared<StreamView>(state_->View()),
+               events = std::make_shared<EventBatch>(state_->TakeEvents())](
+                  const absl::Status& stored) {
     if (stored.ok()) self->Publish(latest, events);
   });
-  return receipt;
+  return commit;
 }
 
-absl::StatusOr<Receipt> Stream::ChangeAndCheckpoint(const Unwanted& unwanted,
-                                                    Edit edit) {
-  return Change(unwanted, edit,
-                [this](const StreamState& state, const Turn& /*turn*/,
-                       Journal::Duration /*work*/, Reservation memory) {
-                  return journal_->Checkpoint(state, std::move(memory));
-                });
+absl::StatusOr<CommitFuture> Stream::ChangeAndCheckpoint(
+    const CancellationToken& caller, Edit edit) {
+  return Change(caller, edit, [this](AppliedChange change) {
+    return journal_->Checkpoint(change.state, std::move(change.memory));
+  });
 }
 
 void Stream::Publish(std::shared_ptr<const StreamView> latest,
-                     const std::vector<v1::WatchResponse>& events) {
+                     const std::shared_ptr<const EventBatch>& events) {
+  std::vector<std::shared_ptr<Subscription>> watchers;
   {
     // The old view, and any model that it drops, is freed unlocked.
     const MutexLock lock(view_mutex_);
-    if (view_->summary.has_config() &&
-        latest->summary.rows() > view_->summary.rows())
-      commons_.ingested_rows += latest->summary.rows() - view_->summary.rows();
+    if (discarded_) return;
+    if (view_->loaded() && latest->summary.rows() > view_->summary.rows())
+      context_.ingested_rows += latest->summary.rows() - view_->summary.rows();
     view_.swap(latest);
+    if (events != nullptr && !events->events.empty()) watchers = Watchers();
   }
-  for (const v1::WatchResponse& event : events) {
-    for (const auto& watcher : Watchers()) watcher->Publish(event);
-  }
+  for (const auto& watcher : watchers) watcher->Publish(events);
 }
 
 // A survey's rates depend on its call's earlier rows, which a log would lack.
-absl::StatusOr<Receipt> Stream::Survey(const v1::SurveyRequest& request,
-                                       RowsDecoder& decoder,
-                                       const Unwanted& unwanted,
-                                       v1::SurveyResponse& response) {
-  return ChangeAndCheckpoint(unwanted,
-                             [&](StreamState& state, const Turn& /*turn*/) {
-                               return state.Survey(request, decoder, response);
-                             });
+absl::StatusOr<CommitFuture> Stream::Survey(const v1::SurveyRequest& request,
+                                            RowsDecoder& decoder,
+                                            const CancellationToken& caller,
+                                            v1::SurveyResponse& response) {
+  return ChangeAndCheckpoint(
+      caller, [&](StreamState& state, const WorkContext& /*work*/) {
+        return state.Survey(request, decoder, response);
+      });
 }
 
-absl::StatusOr<Receipt> Stream::Ingest(const v1::IngestRequest& request,
-                                       RowsDecoder& decoder,
-                                       const Unwanted& unwanted,
-                                       v1::IngestResponse& response) {
-  const auto ingest = [&](StreamState& state, const Turn& turn) {
-    return state.Ingest(request, decoder, turn, response);
+absl::StatusOr<CommitFuture> Stream::Ingest(const v1::IngestRequest& request,
+                                            RowsDecoder& decoder,
+                                            const CancellationToken& caller,
+                                            v1::IngestResponse& response) {
+  const auto ingest = [&](StreamState& state, const WorkContext& work) {
+    return state.Ingest(request, decoder, work, response);
   };
   if (request.validate_only()) {
-    RETURN_IF_ERROR(Look(unwanted, ingest));
-    return Receipt();
+    RETURN_IF_ERROR(Read(caller, ingest));
+    return CommitFuture();
   }
-  return Change(unwanted, ingest,
-                [&](const StreamState& state, const Turn& turn,
-                    Journal::Duration work, Reservation memory) {
-                  // A repeat's first copy may still be on its way to the disk.
-                  return response.duplicate()
-                             ? journal_->Confirm()
-                             : journal_->LogIngest(request, decoder.columns(),
-                                                   turn, work, state,
-                                                   std::move(memory));
-                });
+  return Change(caller, ingest, [&](AppliedChange change) {
+    // A repeat's first copy may still be on its way to the disk.
+    if (response.duplicate()) return journal_->Confirm();
+    return journal_->LogIngest(request, decoder.columns(), std::move(change));
+  });
 }
 
-absl::StatusOr<Receipt> Stream::Gather(const v1::Samples& samples,
-                                       const v1::GatheringRules& rules,
-                                       v1::SampleCounts& counts) {
+absl::StatusOr<CommitFuture> Stream::WriteSamples(
+    const v1::Samples& samples, const v1::GatheringRules& rules,
+    v1::SampleCounts& counts) {
   return Change(
-      nullptr,
-      [&](StreamState& state, const Turn& turn) {
-        return state.Gather(samples, rules, turn, counts);
+      {},
+      [&](StreamState& state, const WorkContext& work) {
+        return state.WriteSamples(samples, rules, work, counts);
       },
-      [&](const StreamState& state, const Turn& turn, Journal::Duration work,
-          Reservation memory) {
-        return journal_->LogSamples(samples, rules, turn, work, state,
-                                    std::move(memory));
+      [&](AppliedChange change) {
+        return journal_->LogSamples(samples, rules, std::move(change));
       });
 }
 
 absl::Status Stream::ScoreOnline(const v1::Rows& rows, RowsDecoder& decoder,
-                                 const Unwanted& unwanted, RowScores& scores) {
-  return Look(unwanted, [&](StreamState& state, const Turn& turn) {
-    return state.ScoreOnline(rows, decoder, turn, scores);
+                                 const CancellationToken& caller,
+                                 RowScores& scores) {
+  return Read(caller, [&](StreamState& state, const WorkContext& work) {
+    return state.ScoreOnline(rows, decoder, work, scores);
   });
 }
 
-absl::StatusOr<Receipt> Stream::Freeze(v1::ModelInfo& result) {
+absl::StatusOr<CommitFuture> Stream::Freeze(v1::ModelInfo& result) {
   return ChangeAndCheckpoint(
-      nullptr, [&](StreamState& state, const Turn& turn) {
-        ASSIGN_OR_RETURN(const auto model, state.Freeze(turn.pool));
+      {}, [&](StreamState& state, const WorkContext& work) {
+        ASSIGN_OR_RETURN(const auto model, state.Freeze(work.pool));
         result = model->info();
         return absl::OkStatus();
       });
 }
 
-absl::StatusOr<Receipt> Stream::Calibrate(const PublishedModel& model,
-                                          const ScoreDigest& digest,
-                                          v1::ModelInfo& result) {
-  return ChangeAndCheckpoint(
-      nullptr, [&](StreamState& state, const Turn& /*turn*/) {
-        ASSIGN_OR_RETURN(const auto calibrated, state.Calibrate(model, digest));
-        result = calibrated->info();
-        return absl::OkStatus();
-      });
+absl::StatusOr<CommitFuture> Stream::Calibrate(const PublishedModel& model,
+                                               const Calibrator& calibrator,
+                                               v1::ModelInfo& result) {
+  return ChangeAndCheckpoint({}, [&](StreamState& state,
+                                     const WorkContext& /*work*/) {
+    ASSIGN_OR_RETURN(const auto calibrated, state.Calibrate(model, calibrator));
+    result = calibrated->info();
+    return absl::OkStatus();
+  });
 }
 
-absl::StatusOr<Receipt> Stream::Merge(SavedStream source, v1::Stream& result) {
+absl::StatusOr<CommitFuture> Stream::Merge(SavedStream source,
+                                           v1::Stream& result) {
   Reservation memory = std::move(source.memory);
   ASSIGN_OR_RETURN(const auto other, StreamState::Restore(std::move(source), 0,
                                                           std::move(memory)));
-  return ChangeAndCheckpoint(nullptr,
-                             [&](StreamState& state, const Turn& turn) {
-                               RETURN_IF_ERROR(state.Merge(*other, turn.pool));
+  return ChangeAndCheckpoint({},
+                             [&](StreamState& state, const WorkContext& work) {
+                               RETURN_IF_ERROR(state.Merge(*other, work.pool));
                                result = DescribeView(state.View());
                                return absl::OkStatus();
                              });
@@ -190,38 +217,39 @@ absl::StatusOr<Receipt> Stream::Merge(SavedStream source, v1::Stream& result) {
 
 absl::StatusOr<SavedStream> Stream::Save() {
   absl::StatusOr<SavedStream> saved;
-  RETURN_IF_ERROR(Look(nullptr, [&](StreamState& state, const Turn& /*turn*/) {
-    saved = state.Save();
-    return absl::OkStatus();
-  }));
+  RETURN_IF_ERROR(
+      Read({}, [&](StreamState& state, const WorkContext& /*work*/) {
+        saved = state.Save();
+        return absl::OkStatus();
+      }));
   return saved;
 }
 
 absl::Status Stream::Load() {
   const MutexLock lock(work_mutex_);
-  return Ready(nullptr);
+  return Ready({});
 }
 
-void Stream::ShortenRecovery() {
-  const MutexLock lock(work_mutex_);
-  if (!journal_ || !state_ || !journal_->has_log()) return;
-  if (auto memory = journal_->Prepare(*state_); memory.ok())
-    journal_->Checkpoint(*state_, *std::move(memory));
+bool Stream::TryCheckpoint() {
+  if (ephemeral()) return true;
+  if (!work_mutex_.TryLock()) return false;
+  if (state_ != nullptr && journal_->has_log()) {
+    if (auto memory = journal_->Prepare(*state_); memory.ok())
+      journal_->Checkpoint(*state_, *std::move(memory));
+  }
+  work_mutex_.Unlock();
+  return true;
 }
 
-v1::Stream Stream::DescribeView(const StreamView& view) const {
-  v1::Stream stream = view.summary;
+v1::Stream Stream::DescribeView(const StreamView& view,
+                                const v1::GetStreamRequest& details) const {
+  v1::Stream stream = view.Describe(details);
   stream.set_name(name_);
   stream.set_ephemeral(ephemeral());
-  stream.set_fenced(!commons_.fences.Check(name_).ok());
-  for (const auto& model : view.models)
-    stream.add_model_versions(model->info().version());
-  if (!view.models.empty())
-    *stream.mutable_latest_model() = view.models.back()->info();
-  if (!view.incidents.empty())
-    *stream.mutable_latest_incident() = *view.incidents.back();
-  for (const v1::RecentScore& score : view.scores.Last(1))
-    *stream.mutable_latest_score() = score;
+  stream.set_fenced(!context_.fences.Check(name_).ok());
+  stream.set_state(view.loaded() && stream.fenced()
+                       ? v1::Stream::STATE_FENCED
+                       : view.StateAt(context_.clock.UnixSeconds()));
   return stream;
 }
 
@@ -230,24 +258,9 @@ std::shared_ptr<const StreamView> Stream::view() const {
   return view_;
 }
 
-v1::Stream Stream::Describe(const v1::GetStreamRequest& request) const {
-  const std::shared_ptr<const StreamView> seen = view();
-  v1::Stream stream = DescribeView(*seen);
+v1::Stream Stream::Describe(const v1::GetStreamRequest& details) const {
+  v1::Stream stream = DescribeView(*view(), details);
   if (!stream.has_config()) stream.set_problem(std::string(status().message()));
-  if (request.include_recent_scores())
-    *stream.mutable_recent_scores() = seen->scores.Last();
-  const RowSchema& schema = seen->schema;
-  if (request.include_column_names()) {
-    if (schema.names != nullptr)
-      stream.mutable_column_names()->Add(schema.names->all().begin(),
-                                         schema.names->all().end());
-    stream.mutable_counter_columns()->Add(schema.counters->begin(),
-                                          schema.counters->end());
-  }
-  if (request.include_incidents()) {
-    for (const auto& incident : seen->incidents)
-      *stream.add_recent_incidents() = *incident;
-  }
   return stream;
 }
 
@@ -256,6 +269,7 @@ absl::StatusOr<std::shared_ptr<const PublishedModel>> Stream::FindModel(
   const std::shared_ptr<const StreamView> seen = view();
   const auto& models = seen->models;
   if (models.empty()) {
+    RETURN_IF_ERROR(status());
     return absl::FailedPreconditionError(
         "it has no frozen model yet; freeze it first, or score by the online "
         "definition");
@@ -281,9 +295,8 @@ void Stream::Watch(const std::shared_ptr<Subscription>& subscription) {
   watchers_.push_back(subscription);
 }
 
-std::vector<std::shared_ptr<Subscription>> Stream::Watchers() {
+std::vector<std::shared_ptr<Subscription>> Stream::Watchers() const {
   std::vector<std::shared_ptr<Subscription>> alive;
-  const MutexLock lock(view_mutex_);
   for (const auto& watcher : watchers_) {
     if (auto held = watcher.lock()) alive.push_back(std::move(held));
   }
@@ -296,12 +309,40 @@ absl::Status Stream::status() const {
 }
 
 void Stream::Close(const absl::Status& reason) {
+  std::vector<std::shared_ptr<Subscription>> watchers;
   {
     const MutexLock lock(view_mutex_);
     closed_.Update(reason);
+    watchers = Watchers();
   }
   closing_ = true;
-  for (const auto& watcher : Watchers()) watcher->Close(reason);
+  for (const auto& watcher : watchers) watcher->Close(reason);
+}
+
+void Stream::Free() {
+  state_.reset();
+  retained_.Settle(0);
+  if (journal_) journal_->Forget();
+}
+
+void Stream::Discard(const absl::Status& reason) {
+  Close(reason);
+  std::shared_ptr<const StreamView> last;
+  {
+    const MutexLock lock(view_mutex_);
+    discarded_ = true;
+    last = std::exchange(view_, std::make_shared<StreamView>(
+                                    StreamView{.summary = view_->summary}));
+  }
+  if (work_mutex_.TryLock()) {
+    Free();
+    work_mutex_.Unlock();
+    return;
+  }
+  strand_->Submit([self = shared_from_this()] {
+    const MutexLock lock(self->work_mutex_);
+    self->Free();
+  });
 }
 
 }  // namespace sketchd::server

@@ -7,64 +7,67 @@
 #include <vector>
 
 #include "absl/functional/function_ref.h"
+#include "server/base/clock.h"
 #include "server/base/mutex.h"
 #include "server/base/strand.h"
+#include "server/journal/journal.h"
 #include "server/stream/fences.h"
-#include "server/stream/journal.h"
 #include "server/stream/stream_state.h"
 #include "server/stream/subscription.h"
 
 namespace sketchd::server {
 
 // What the streams of one server share. It outlives them.
-struct StreamCommons {
+struct StreamContext {
   ThreadPool& pool;
+  MemoryBudget& memory;
+  const Clock& clock;
   Fences fences;
   std::atomic<uint64_t> ingested_rows = 0;
 };
 
-// A named stream. Thread-safe, and held by a shared_ptr. Work on the sketch
-// takes turns. Once a change is stored it is published as a view, which readers
+// A named stream. Thread-safe, and held by a shared_ptr. Work on the sketch is
+// serialized. Once a change is stored it is published as a view, which readers
 // use without waiting.
 class Stream : public std::enable_shared_from_this<Stream> {
  public:
   // An ephemeral stream has no journal. A stored one with no state loads it.
   Stream(std::string name, std::unique_ptr<StreamState> state,
-         std::unique_ptr<Journal> journal, StreamCommons& commons);
+         std::unique_ptr<Journal> journal, StreamContext& context);
 
   const std::string& name() const { return name_; }
   bool ephemeral() const { return journal_ == nullptr; }
 
-  // Where to run the methods that wait for their turn, so that however many are
-  // waiting they hold up one worker.
+  // Where to run the methods that wait for earlier work, so that however many
+  // are waiting they hold up one worker.
   Executor& strand() { return *strand_; }
 
-  // These wait for their turn, but not for the store. A change counts, and its
-  // response is true, only if its receipt turns out OK.
-  absl::StatusOr<Receipt> Survey(const v1::SurveyRequest& request,
-                                 RowsDecoder& decoder, const Unwanted& unwanted,
-                                 v1::SurveyResponse& response);
-  absl::StatusOr<Receipt> Ingest(const v1::IngestRequest& request,
-                                 RowsDecoder& decoder, const Unwanted& unwanted,
-                                 v1::IngestResponse& response);
-  absl::StatusOr<Receipt> Gather(const v1::Samples& samples,
-                                 const v1::GatheringRules& rules,
-                                 v1::SampleCounts& counts);
-  absl::StatusOr<Receipt> Freeze(v1::ModelInfo& result);
-  absl::StatusOr<Receipt> Calibrate(const PublishedModel& model,
-                                    const ScoreDigest& digest,
-                                    v1::ModelInfo& result);
-  absl::StatusOr<Receipt> Merge(SavedStream source, v1::Stream& result);
+  // These wait for earlier work, but not for the store. A change counts, and
+  // its response is true, only if its commit succeeds.
+  absl::StatusOr<CommitFuture> Survey(const v1::SurveyRequest& request,
+                                      RowsDecoder& decoder,
+                                      const CancellationToken& caller,
+                                      v1::SurveyResponse& response);
+  absl::StatusOr<CommitFuture> Ingest(const v1::IngestRequest& request,
+                                      RowsDecoder& decoder,
+                                      const CancellationToken& caller,
+                                      v1::IngestResponse& response);
+  absl::StatusOr<CommitFuture> WriteSamples(const v1::Samples& samples,
+                                            const v1::GatheringRules& rules,
+                                            v1::SampleCounts& counts);
+  absl::StatusOr<CommitFuture> Freeze(v1::ModelInfo& result);
+  absl::StatusOr<CommitFuture> Calibrate(const PublishedModel& model,
+                                         const Calibrator& calibrator,
+                                         v1::ModelInfo& result);
+  absl::StatusOr<CommitFuture> Merge(SavedStream source, v1::Stream& result);
   absl::Status ScoreOnline(const v1::Rows& rows, RowsDecoder& decoder,
-                           const Unwanted& unwanted, RowScores& scores);
+                           const CancellationToken& caller, RowScores& scores);
   absl::StatusOr<SavedStream> Save();
   // Loads the state if it is not in memory.
   absl::Status Load();
-  // Makes a checkpoint if there is a log, even on a closed stream.
-  void ShortenRecovery();
 
-  // These do not wait.
-  v1::Stream Describe(const v1::GetStreamRequest& request = {}) const;
+  // The rest do not wait.
+  v1::Stream Describe(const v1::GetStreamRequest& details = {}) const;
   std::shared_ptr<const StreamView> view() const;
   // Version 0 means the newest.
   absl::StatusOr<std::shared_ptr<const PublishedModel>> FindModel(
@@ -72,43 +75,57 @@ class Stream : public std::enable_shared_from_this<Stream> {
   // Events arrive for as long as the caller holds the subscription.
   void Watch(const std::shared_ptr<Subscription>& subscription);
   // Removes it from the store.
-  Receipt Erase() const { return ephemeral() ? Receipt() : journal_->Erase(); }
+  CommitFuture Erase() const {
+    return ephemeral() ? CommitFuture() : journal_->Erase();
+  }
   // OK, or why the stream was closed.
   absl::Status status() const;
-  // Makes all further work fail with `reason`, and cuts short what is under
-  // way.
+  // Makes all further work fail with `reason`, and cancels what is under way.
   void Close(const absl::Status& reason);
+  // Closes it, and frees its state even if calls still refer to it.
+  void Discard(const absl::Status& reason);
+  // Makes a checkpoint if there is a log, even on a closed stream. Returns
+  // false if other work was in the way.
+  bool TryCheckpoint();
 
  private:
   // One works on the state, and the other has the journal store the result.
-  using Edit = absl::FunctionRef<absl::Status(StreamState&, const Turn&)>;
-  using Record = absl::FunctionRef<Receipt(const StreamState&, const Turn&,
-                                           Journal::Duration, Reservation)>;
+  using Edit =
+      absl::FunctionRef<absl::Status(StreamState&, const WorkContext&)>;
+  using Record = absl::FunctionRef<CommitFuture(AppliedChange)>;
 
-  absl::Status Ready(const Unwanted& unwanted)
+  absl::Status Ready(const CancellationToken& caller)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(work_mutex_);
-  absl::Status Look(const Unwanted& unwanted, Edit look);
-  absl::StatusOr<Receipt> Change(const Unwanted& unwanted, Edit edit,
-                                 Record record);
-  absl::StatusOr<Receipt> ChangeAndCheckpoint(const Unwanted& unwanted,
-                                              Edit edit);
+  void Unload() ABSL_EXCLUSIVE_LOCKS_REQUIRED(work_mutex_);
+  void Free() ABSL_EXCLUSIVE_LOCKS_REQUIRED(work_mutex_);
+  absl::StatusOr<std::unique_ptr<StreamState>> LoadState(Reservation memory);
+  absl::Status Read(const CancellationToken& caller, Edit read);
+  absl::StatusOr<CommitFuture> Change(const CancellationToken& caller,
+                                      Edit edit, Record record);
+  absl::StatusOr<CommitFuture> ChangeAndCheckpoint(
+      const CancellationToken& caller, Edit edit);
   void Publish(std::shared_ptr<const StreamView> latest,
-               const std::vector<v1::WatchResponse>& events);
-  v1::Stream DescribeView(const StreamView& view) const;
-  std::vector<std::shared_ptr<Subscription>> Watchers();
+               const std::shared_ptr<const EventBatch>& events);
+  v1::Stream DescribeView(const StreamView& view,
+                          const v1::GetStreamRequest& details = {}) const;
+  std::vector<std::shared_ptr<Subscription>> Watchers() const
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(view_mutex_);
 
   const std::string name_;
-  StreamCommons& commons_;
+  StreamContext& context_;
   const std::shared_ptr<Strand> strand_;
   std::atomic<bool> closing_ = false;
 
   Mutex work_mutex_;  // Also for the journal.
   std::unique_ptr<StreamState> state_ ABSL_GUARDED_BY(work_mutex_);
+  // The state's share of the budget, while it waits to be loaded again.
+  Reservation retained_ ABSL_GUARDED_BY(work_mutex_);
   const std::unique_ptr<Journal> journal_;
 
   mutable Mutex view_mutex_ ABSL_ACQUIRED_AFTER(work_mutex_);
   std::shared_ptr<const StreamView> view_ ABSL_GUARDED_BY(view_mutex_);
   absl::Status closed_ ABSL_GUARDED_BY(view_mutex_);
+  bool discarded_ ABSL_GUARDED_BY(view_mutex_) = false;
   std::vector<std::weak_ptr<Subscription>> watchers_
       ABSL_GUARDED_BY(view_mutex_);
 };

@@ -1,13 +1,16 @@
 #include "server/stream/stream_state.h"
 
 #include <algorithm>
-#include <utility>
+#include <string>
 
-#include "absl/strings/str_cat.h"
-#include "proto/status_macros.h"
-#include "proto/text.h"
+#include "absl/cleanup/cleanup.h"
+#include "client/common/status_macros.h"
+#include "server/base/limits.h"
+#include "server/stream/admission.h"
+#include "server/stream/alert_messages.h"
 #include "server/stream/config.h"
 #include "server/stream/merge_rules.h"
+#include "spdlog/spdlog.h"
 
 namespace sketchd::server {
 namespace {
@@ -16,109 +19,77 @@ namespace {
 constexpr uint64_t kRecordsBytes = 160 << 10;
 constexpr uint64_t kEmptyStreamBytes = 4 << 10;
 
-uint64_t RowsNeeded(const v1::StreamConfig& config,
-                    const OnlineScorer* scorer) {
-  if (config.two_pass_only()) return 0;
-  if (scorer != nullptr) return scorer->RowsNeeded();
-  const LearnerOptions options = ToLearnerOptions(config);
-  return Monitor(options.alerts).RowsNeeded(0, FirstModelRows(options));
-}
-
-absl::Status NoOnlineScores(const LearnerOptions& options) {
-  return absl::FailedPreconditionError(
-      options.samples_columns()
-          ? "column sampling has no online scores, because its columns are "
-            "drawn from rows that "
-            "come later; freeze it and score in two passes, or use another "
-            "sketch"
-          : "it was created as two-pass only, so it does not score the rows "
-            "that it ingests");
-}
+// Alerts share this part of the saved state with the online model.
+constexpr char kAlertSection[] = "online";
 
 }  // namespace
+
+StreamState::StreamState(v1::StreamConfig config, uint64_t origin,
+                         Reservation memory)
+    : config_(std::move(config)),
+      provenance_(origin),
+      memory_(std::move(memory)),
+      backlog_(memory_.budget()) {
+  backlog_.set_forced(memory_.forced());
+}
 
 absl::StatusOr<std::unique_ptr<StreamState>> StreamState::Create(
     const v1::StreamConfig& config, uint64_t origin, Reservation memory) {
   RETURN_IF_ERROR(CheckConfig(config));
   std::unique_ptr<StreamState> state(
       new StreamState(config, origin, std::move(memory)));
-  // Sparse rows lead to the defaults that need the least memory.
-  const auto least = CompleteConfig(config, 0, /*sparse=*/true);
-  RETURN_IF_ERROR(state->memory_.Ensure(
-      least.ok() ? state->BytesUnder(*least, {}) : kEmptyStreamBytes));
+  RETURN_IF_ERROR(state->memory_.Ensure(state->RequiredBytes()));
   return state;
 }
 
-uint64_t StreamState::ModelBytes() const {
-  uint64_t bytes = 0;
-  for (const auto& model : models_) {
-    bytes += model->model().bytes() + kEmptyStreamBytes;
-    if (model->schema().names != schema_.names)
-      bytes += model->schema().bytes();
-  }
-  return bytes;
+uint64_t StreamState::SenderBytes() const {
+  return provenance_.bytes() + producers_.bytes() +
+         (scrapes_ ? scrapes_->bytes() : 0);
 }
 
 uint64_t StreamState::BytesUnder(const v1::StreamConfig& config,
                                  const RowSchema& schema) const {
   return static_cast<uint64_t>(EstimateLearnerBytes(ToLearnerOptions(config))) +
-         kRecordsBytes + schema.bytes() + SenderBytes() + ModelBytes();
+         kRecordsBytes + schema.bytes() + SenderBytes() + models_.Bytes(schema);
 }
 
-uint64_t StreamState::SavedBytes() const {
-  if (learner_ == nullptr)
-    return kEmptyStreamBytes + SenderBytes() + backlog_.bytes();
-  return learner_->bytes() - SpareBytes() + online_->bytes() + kRecordsBytes +
-         schema_.bytes() + SenderBytes() + backlog_.bytes();
+uint64_t StreamState::RequiredBytes() const {
+  const uint64_t series = scrapes_ ? scrapes_->series() : 0;
+  if (learner_ && series <= config_.width())
+    return BytesUnder(config_, columns_.schema());
+  if (config_.width() == 0 && series == 0)
+    return kEmptyStreamBytes + SenderBytes();
+  // Sparse rows lead to the defaults that need the least memory.
+  const auto config = series > 0 ? CompleteConfigForSeries(config_, series)
+                                 : CompleteConfig(config_, 0, /*sparse=*/true);
+  return config.ok() ? BytesUnder(*config, columns_.schema()) : memory_.bytes();
 }
 
-absl::StatusOr<StreamState::Admitted> StreamState::Admit(
-    const v1::Rows& rows, RowsDecoder& decoder) const {
-  Admitted admitted{.config = config_, .schema = schema_};
-  if (learner_ == nullptr) {
-    ASSIGN_OR_RETURN(admitted.config,
-                     CompleteConfig(config_, rows.width(), rows.has_sparse()));
-    admitted.schema = SchemaFor(admitted.config);
-  }
-  ASSIGN_OR_RETURN(
-      admitted.schema,
-      decoder.columns().Extend(admitted.schema, /*fresh=*/learner_ == nullptr));
-  if (admitted.schema.width > admitted.config.width()) {
-    if (!learner_->options().can_widen()) {
-      return absl::InvalidArgumentError(absl::StrCat(
-          "it has no column ", Quoted(admitted.schema.names->all().back()),
-          ", and row projection and column sampling cannot gain columns"));
-    }
-    admitted.config.set_width(admitted.schema.width);
-    RETURN_IF_ERROR(
-        CompleteConfig(admitted.config, 0, /*sparse=*/false).status());
-  }
-  admitted.options = ToLearnerOptions(admitted.config);
-  if (!admitted.schema.counters->empty() && !admitted.options.centered()) {
-    return absl::InvalidArgumentError(
-        "counters cannot be turned into rates under preprocessing none");
-  }
-  ASSIGN_OR_RETURN(admitted.rows, decoder.Decode(rows, admitted.schema));
-  return admitted;
+// A recovery keeps all that it holds, or another stream could take it.
+void StreamState::SettleMemory() {
+  if (memory_.forced()) return;
+  memory_.Settle(RequiredBytes());
+  backlog_.Settle(scrapes_ ? scrapes_->backlog_bytes() : 0);
 }
 
 absl::Status StreamState::Adopt(const v1::StreamConfig& config,
                                 RowSchema schema, ThreadPool& pool) {
   RETURN_IF_ERROR(memory_.Ensure(BytesUnder(config, schema)));
-  config_ = config;
-  schema_ = std::move(schema);
-  // Frozen models may now be alone in holding the old names.
-  memory_.Settle(std::max(memory_.bytes(), BytesUnder(config_, schema_)));
-  current_.reset();
-  if (learner_ == nullptr) {
-    learner_ = std::make_unique<Learner>(ToLearnerOptions(config));
-    online_ = std::make_unique<OnlineScorer>(*learner_);
-  } else if (schema_.width > learner_->options().sketch.width) {
-    online_->ChangeColumns(
-        ColumnChange::Widening(learner_->options().sketch.width, schema_.width),
-        pool);
+  if (!learner_) {
+    learner_.emplace(ToLearnerOptions(config));
+    alerter_ = Alerter(ToAlertOptions(config));
+  } else if (schema.width > config_.width()) {
+    ChangeColumns(ColumnChange::Widening(config_.width(), schema.width), pool);
   }
+  config_ = config;
+  columns_.Extend(std::move(schema));
   return absl::OkStatus();
+}
+
+void StreamState::ChangeColumns(const ColumnChange& change, ThreadPool& pool) {
+  config_.set_width(change.width);
+  alerter_.ChangeColumns(change);
+  learner_->ChangeColumns(change, pool);
 }
 
 absl::Status StreamState::Survey(const v1::SurveyRequest& request,
@@ -126,7 +97,8 @@ absl::Status StreamState::Survey(const v1::SurveyRequest& request,
                                  v1::SurveyResponse& response) {
   RETURN_IF_ERROR(decoder.columns().Note(request.rows()));
   if (!IsEmpty(request.rows())) {
-    ASSIGN_OR_RETURN(Admitted admitted, Admit(request.rows(), decoder));
+    ASSIGN_OR_RETURN(AdmittedRows admitted, Admit(config_, columns_.schema(),
+                                                  request.rows(), decoder));
     if (!admitted.options.takes_survey()) {
       return absl::FailedPreconditionError(
           "only column sampling and standardized row projection have a use for "
@@ -136,29 +108,37 @@ absl::Status StreamState::Survey(const v1::SurveyRequest& request,
       return absl::FailedPreconditionError("a survey must come before ingest");
     RETURN_IF_ERROR(
         Adopt(admitted.config, admitted.schema, ThreadPool::Inline()));
-    admitted.rows.ToRates(schema_, decoder.rates());
+    admitted.rows.ToRates(admitted.schema, decoder.rates());
     learner_->Survey(admitted.rows.batch);
   }
-  response.set_surveyed_rows(learner_ ? learner_->surveyed_rows() : 0);
+  response.set_surveyed_rows(surveyed_rows());
   return absl::OkStatus();
 }
 
+// Other rows could change the columns under samples that are acknowledged.
+absl::Status StreamState::CheckTakesRows() const {
+  if (!scrapes_) return absl::OkStatus();
+  return absl::FailedPreconditionError(
+      "it assembles its rows from samples, and takes no others; use another "
+      "stream");
+}
+
 absl::Status StreamState::Ingest(const v1::IngestRequest& request,
-                                 RowsDecoder& decoder, const Turn& turn,
+                                 RowsDecoder& decoder, const WorkContext& work,
                                  v1::IngestResponse& response) {
+  const absl::Cleanup settle = [this] { SettleMemory(); };
   RETURN_IF_ERROR(CheckTakesRows());
   RETURN_IF_ERROR(decoder.columns().Note(request.rows()));
   if (!request.validate_only()) {
     ASSIGN_OR_RETURN(const bool repeat, producers_.IsRepeat(request));
     response.set_duplicate(repeat);
-    if (const uint64_t more = producers_.BytesToAdd(request); more > 0)
-      RETURN_IF_ERROR(memory_.Ensure(
-          more + (learner_ ? BytesUnder(config_, schema_) : SavedBytes())));
+    RETURN_IF_ERROR(
+        memory_.Ensure(RequiredBytes() + producers_.BytesToAdd(request)));
   }
   if (!response.duplicate()) {
     if (!IsEmpty(request.rows()))
-      RETURN_IF_ERROR(Learn(request, decoder, turn, response));
-    if (!request.validate_only()) producers_.Record(request, turn.unix_seconds);
+      RETURN_IF_ERROR(Learn(request, decoder, work, response));
+    if (!request.validate_only()) producers_.Record(request, work.unix_seconds);
   }
   response.set_sequence(request.sequence());
   response.set_stream_rows(rows());
@@ -166,65 +146,111 @@ absl::Status StreamState::Ingest(const v1::IngestRequest& request,
 }
 
 absl::Status StreamState::Learn(const v1::IngestRequest& request,
-                                RowsDecoder& decoder, const Turn& turn,
+                                RowsDecoder& decoder, const WorkContext& work,
                                 v1::IngestResponse& response) {
-  ASSIGN_OR_RETURN(Admitted admitted, Admit(request.rows(), decoder));
+  ASSIGN_OR_RETURN(AdmittedRows admitted,
+                   Admit(config_, columns_.schema(), request.rows(), decoder));
   if (request.return_scores() && admitted.config.two_pass_only())
     return NoOnlineScores(admitted.options);
-  if (admitted.options.samples_columns() &&
-      (!learner_ || learner_->surveyed_rows() == 0)) {
+  if (admitted.options.samples_columns() && surveyed_rows() == 0) {
     return absl::FailedPreconditionError(
         "column sampling must see the rows once to draw its columns; survey "
         "the stream first");
   }
-  response.set_missing_values(admitted.rows.TotalMissing());
+  CheckedRows& checked = admitted.rows;
+  response.set_missing_values(checked.TotalMissing());
   if (request.validate_only()) return absl::OkStatus();
 
-  RETURN_IF_ERROR(Adopt(admitted.config, admitted.schema, turn.pool));
-  admitted.rows.ToRates(schema_, rates_);
-  if (config_.two_pass_only()) {
-    for (Index i = 0; i < admitted.rows.batch.rows(); ++i) {
-      RETURN_IF_ERROR(turn.CheckWanted());
-      learner_->Learn(admitted.rows.batch.Slice(i, 1), turn.pool);
-    }
-  } else {
-    RETURN_IF_ERROR(JudgeAndLearn(
-        admitted.rows, turn,
-        request.return_scores() ? response.mutable_scores() : nullptr));
-  }
-  origins_.insert(origin_);
-  updated_unix_seconds_ = turn.unix_seconds;
-  missing_values_ += response.missing_values();
-  for (const int64_t time : admitted.rows.unix_nanos) NoteTime(time);
+  RETURN_IF_ERROR(Adopt(admitted.config, admitted.schema, work.pool));
+  columns_.ToRates(checked);
+  provenance_.Record(checked, work.unix_seconds);
+  if (config_.two_pass_only()) return learner_->Learn(checked.batch, work);
+  const auto announce = [this](const Incident& incident) {
+    v1::WatchResponse& event = events_.Add();
+    *(incident.open ? event.mutable_incident_opened()
+                    : event.mutable_incident_closed()) = ToMessage(incident);
+  };
+  ASSIGN_OR_RETURN(
+      const std::vector<Verdict> verdicts,
+      alerter_.JudgeAndLearn({checked.batch, checked.unix_nanos,
+                              checked.missing, admitted.schema.column_names()},
+                             *learner_, work, announce));
+  if (!request.return_scores()) return absl::OkStatus();
+  for (const Verdict& verdict : verdicts)
+    DescribeVerdict(verdict, admitted.schema, *response.add_scores());
   return absl::OkStatus();
 }
 
-absl::Status StreamState::JudgeAndLearn(const CheckedRows& rows,
-                                        const Turn& turn, RowScores* scores) {
-  const uint64_t first_row = learner_->rows();
-  const Index count = rows.batch.rows();
-  std::vector<Verdict> verdicts(count);
-  for (Index done = 0; done < count;) {
-    RETURN_IF_ERROR(turn.CheckWanted());
-    done += online_->Step(rows.batch.Slice(done, count - done),
-                          std::span(verdicts).subspan(done), turn.pool);
-  }
-  v1::RowScore unsent;
-  for (Index i = 0; i < count; ++i) {
-    unsent.Clear();
-    v1::RowScore& score = scores != nullptr ? *scores->Add() : unsent;
-    DescribeVerdict(verdicts[i], schema_, score);
-    score.set_missing_values(rows.MissingIn(i));
-    std::optional<int64_t> time;
-    if (!rows.unix_nanos.empty()) time = rows.unix_nanos[i];
-    incidents_.Add(first_row + i, time, score, events_);
-    history_.Add(first_row + i, time, score);
-  }
+absl::Status StreamState::WriteSamples(const v1::Samples& samples,
+                                       const v1::GatheringRules& rules,
+                                       const WorkContext& work,
+                                       v1::SampleCounts& counts) {
+  const absl::Cleanup settle = [this] { SettleMemory(); };
+  if (samples.ByteSizeLong() > 0)
+    RETURN_IF_ERROR(
+        AddSamples(samples, rules.max_series(), work.unix_seconds, counts));
+  if (!scrapes_) return absl::OkStatus();
+  // These samples have been acknowledged, so the budget may not refuse them
+  // now.
+  const bool was_forced = memory_.set_forced(true);
+  absl::Status learnt = LearnDueScrapes(rules, work);
+  memory_.set_forced(was_forced);
+  return learnt;
+}
+
+absl::Status StreamState::AddSamples(const v1::Samples& samples,
+                                     uint32_t max_series, int64_t unix_seconds,
+                                     v1::SampleCounts& counts) {
+  if (!scrapes_ && learner_)
+    return absl::FailedPreconditionError(
+        "it cannot take samples, because it has rows from elsewhere");
+  if (!scrapes_) RETURN_IF_ERROR(CheckTakesSamples(config_));
+  max_series = std::min(max_series, MaxSeries(config_));
+  const ScrapeAssembler none;
+  ASSIGN_OR_RETURN(const ScrapeAssembler::Growth growth,
+                   (scrapes_ ? *scrapes_ : none).Check(samples, max_series));
+  ASSIGN_OR_RETURN(const v1::StreamConfig config,
+                   CompleteConfigForSeries(config_, growth.series));
+  RETURN_IF_ERROR(memory_.Ensure(BytesUnder(config, columns_.schema()) +
+                                 growth.bytes -
+                                 (scrapes_ ? scrapes_->bytes() : 0)));
+  RETURN_IF_ERROR(backlog_.Ensure(growth.backlog_bytes));
+  if (!scrapes_) scrapes_.emplace();
+  counts = scrapes_->Add(samples, max_series, unix_seconds);
   return absl::OkStatus();
+}
+
+absl::Status StreamState::LearnDueScrapes(const v1::GatheringRules& rules,
+                                          const WorkContext& work) {
+  while (true) {
+    v1::IngestRequest request;
+    *request.mutable_rows() = scrapes_->Due(rules);
+    const int count = request.rows().unix_nanos_size();
+    if (count == 0) return absl::OkStatus();
+    RowsDecoder decoder;
+    v1::IngestResponse response;
+    absl::Status status = decoder.columns().Note(request.rows());
+    if (status.ok()) status = Learn(request, decoder, work, response);
+    if (absl::IsCancelled(status)) return status;
+    // Rows that cannot be learnt must not hold up those behind them.
+    if (!status.ok())
+      spdlog::warn("dropped {} scrapes: {}", count,
+                   std::string(status.message()));
+    if (const auto change =
+            columns_.Remove(scrapes_->Drop(count, rules.retire_after_rows())))
+      ChangeColumns(*change, work.pool);
+  }
+}
+
+uint64_t StreamState::RowsNeeded(const v1::StreamConfig& config) const {
+  return config.two_pass_only()
+             ? 0
+             : alerter_.RowsNeeded(ToLearnerOptions(config), rows());
 }
 
 absl::Status StreamState::ScoreOnline(const v1::Rows& rows,
-                                      RowsDecoder& decoder, const Turn& turn,
+                                      RowsDecoder& decoder,
+                                      const WorkContext& work,
                                       RowScores& scores) {
   if (IsEmpty(rows)) return decoder.columns().Note(rows);
   // Before its first rows, the stream answers as it would if these settled it.
@@ -234,47 +260,38 @@ absl::Status StreamState::ScoreOnline(const v1::Rows& rows,
   if (options.samples_columns()) return NoOnlineScores(options);
   if (this->rows() >= FirstModelRows(options)) {
     RETURN_IF_ERROR(
-        CurrentModel(0, turn.pool).Score(rows, decoder, turn, scores));
+        CurrentModel(0, work.pool).Score(rows, decoder, work, scores));
   } else {
-    const RowSchema schema = learner_ ? schema_ : SchemaFor(config);
+    const RowSchema schema = learner_ ? columns_.schema() : SchemaFor(config);
     ASSIGN_OR_RETURN(const CheckedRows checked,
                      decoder.DecodeToRead(rows, schema));
     for (Index i = 0; i < checked.batch.rows(); ++i) {
-      v1::RowScore& score = *scores.Add();
-      DescribeVerdict({.model_rows = this->rows()}, schema, score);
-      score.set_missing_values(checked.MissingIn(i));
+      DescribeVerdict(
+          {.model_rows = this->rows(), .missing_values = checked.MissingIn(i)},
+          schema, *scores.Add());
     }
   }
-  const uint64_t needed = RowsNeeded(config, online_.get());
+  const uint64_t needed = RowsNeeded(config);
   for (v1::RowScore& score : scores) score.set_rows_needed(needed);
   return absl::OkStatus();
 }
 
 PublishedModel StreamState::CurrentModel(uint64_t version, ThreadPool& pool) {
-  if (current_ == nullptr) current_ = learner_->Snapshot(pool);
-  return {current_, online_->monitor().calibration_alone(), version, schema_,
-          learner_->options().alerts};
+  return {learner_->Snapshot(pool), alerter_.Freeze(), version,
+          columns_.schema()};
 }
 
-uint64_t StreamState::NextVersion() const {
-  return models_.empty() ? 1 : models_.back()->info().version() + 1;
-}
-
+// The stream's reservation has room to make a model, but not to keep one more.
 absl::StatusOr<std::shared_ptr<const PublishedModel>> StreamState::Keep(
     PublishedModel model) {
-  // The stream's share has room to make a model, but not to keep one more.
-  const uint64_t freed =
-      models_.size() < config_.kept_models()
-          ? 0
-          : models_.front()->model().bytes() + kEmptyStreamBytes;
-  RETURN_IF_ERROR(memory_.Ensure(BytesUnder(config_, schema_) +
-                                 model.model().bytes() + kEmptyStreamBytes -
-                                 freed));
-  *events_.emplace_back().mutable_model_frozen() = model.info();
-  if (models_.size() >= config_.kept_models()) models_.erase(models_.begin());
-  models_.push_back(std::make_shared<PublishedModel>(std::move(model)));
-  memory_.Settle(BytesUnder(config_, schema_));
-  return models_.back();
+  const RowSchema& schema = columns_.schema();
+  RETURN_IF_ERROR(
+      memory_.Ensure(RequiredBytes() - models_.Bytes(schema) +
+                     models_.BytesWith(model, config_.kept_models(), schema)));
+  *events_.Add().mutable_model_frozen() = model.info();
+  models_.Add(std::move(model), config_.kept_models());
+  SettleMemory();
+  return models_.all().back();
 }
 
 absl::StatusOr<std::shared_ptr<const PublishedModel>> StreamState::Freeze(
@@ -282,104 +299,167 @@ absl::StatusOr<std::shared_ptr<const PublishedModel>> StreamState::Freeze(
   if (rows() == 0)
     return absl::FailedPreconditionError(
         "it has no rows to freeze; push some first");
-  return Keep(CurrentModel(NextVersion(), pool));
+  return Keep(CurrentModel(models_.NextVersion(), pool));
 }
 
 absl::StatusOr<std::shared_ptr<const PublishedModel>> StreamState::Calibrate(
-    const PublishedModel& model, ScoreDigest digest) {
-  digest.DropDetachedTop();
-  std::optional<Calibration> calibration =
-      digest.Fit(config_.false_alarm_rate());
-  if (!calibration) {
-    return absl::FailedPreconditionError(
-        absl::StrCat("calibration takes at least ", ScoreDigest::kFewestScores,
-                     " rows, and there were ", digest.count()));
-  }
-  return Keep(model.Recalibrated(*std::move(calibration), NextVersion()));
-}
-
-absl::Status StreamState::CheckCanAdd(const StreamState& source) const {
-  const RowSchema& other = source.schema_;
-  if (schema_.names != nullptr && other.names != nullptr &&
-      schema_.names->all() != other.names->all()) {
-    return absl::FailedPreconditionError(
-        "the two sketches do not have the same column names in the same order");
-  }
-  if (learner_ != nullptr && *schema_.counters != *other.counters) {
-    return absl::FailedPreconditionError(
-        "the two sketches do not take the same columns for counters");
-  }
-  if (std::any_of(source.origins_.begin(), source.origins_.end(),
-                  [&](uint64_t origin) { return origins_.contains(origin); })) {
-    return absl::FailedPreconditionError(
-        "it already holds rows of the other sketch, which would count twice; "
-        "merge the latest "
-        "state of every shard into a new stream instead");
-  }
-  return absl::OkStatus();
+    const PublishedModel& model, const Calibrator& calibrator) {
+  ASSIGN_OR_RETURN(FrozenJudge judge, calibrator.Finish(alerter_.options()));
+  return Keep(model.Recalibrated(std::move(judge), models_.NextVersion()));
 }
 
 absl::Status StreamState::Merge(StreamState& source, ThreadPool& pool) {
+  const absl::Cleanup settle = [this] { SettleMemory(); };
   RETURN_IF_ERROR(CheckTakesRows());
   if (source.rows() == 0) return absl::OkStatus();
   v1::StreamConfig config = config_;
-  if (learner_ == nullptr) {
+  if (!learner_) {
     ASSIGN_OR_RETURN(config, CompleteConfigLike(config_, source.config_));
   }
   RETURN_IF_ERROR(CheckMergeable(config, source.config_));
-  RETURN_IF_ERROR(CheckCanAdd(source));
-  RETURN_IF_ERROR(memory_.Ensure(
-      BytesUnder(config, schema_.names ? schema_ : source.schema_) +
-      kBytesPerOrigin * source.origins_.size()));
-  // A new learner accepts any merge, so a refusal leaves nothing half begun.
+  RETURN_IF_ERROR(CheckMergeable(columns_.schema(), source.columns_.schema()));
+  RETURN_IF_ERROR(provenance_.CheckDisjoint(source.provenance_));
+  RowSchema schema = source.columns_.schema();
+  if (columns_.schema().names != nullptr)
+    schema.names = columns_.schema().names;
   RETURN_IF_ERROR(
-      Adopt(config, learner_ == nullptr ? source.schema_ : schema_, pool));
+      memory_.Ensure(BytesUnder(config, schema) + source.provenance_.bytes()));
+  // A new learner accepts any merge, so a refusal leaves nothing half begun.
+  if (!learner_) RETURN_IF_ERROR(Adopt(config, schema, pool));
   RETURN_IF_ERROR(learner_->Merge(*source.learner_, pool));
-  online_->Outdate();
-  online_->monitor().Merge(source.online_->monitor());
-  if (schema_.names == nullptr) schema_.names = source.schema_.names;
-  origins_.merge(source.origins_);
-  missing_values_ += source.missing_values_;
-  if (source.latest_unix_nanos_) NoteTime(*source.latest_unix_nanos_);
+  columns_.Extend(std::move(schema));
+  alerter_.Merge(source.alerter_);
+  provenance_.Merge(source.provenance_);
   return absl::OkStatus();
 }
 
-void StreamState::NoteTime(int64_t unix_nanos) {
-  latest_unix_nanos_ =
-      std::max(unix_nanos, latest_unix_nanos_.value_or(unix_nanos));
+absl::Status StreamState::Replay(const v1::LogEntry& entry,
+                                 RowsDecoder& decoder, ThreadPool& pool) {
+  memory_.set_forced(true);
+  backlog_.set_forced(true);
+  const WorkContext work{pool, entry.unix_seconds()};
+  if (v1::SampleCounts counts; entry.has_samples())
+    return WriteSamples(entry.samples(), entry.rules(), work, counts);
+  v1::IngestResponse response;
+  return Ingest(entry.ingest(), decoder, work, response);
+}
+
+void StreamState::EndRecovery() {
+  memory_.set_forced(false);
+  backlog_.set_forced(false);
+  SettleMemory();
+  events_ = {};
 }
 
 StreamView StreamState::View() const {
-  StreamView view{.schema = schema_,
-                  .incidents = incidents_.Recent(),
-                  .scores = history_,
-                  .models = models_};
+  StreamView view{.schema = columns_.schema(),
+                  .incidents = alerter_.incidents().Recent(),
+                  .scores = alerter_.history(),
+                  .models = models_.all()};
   v1::Stream& summary = view.summary;
   *summary.mutable_config() = config_;
   summary.set_rows(rows());
-  summary.set_lineage(lineage_);
-  summary.set_updated_unix_seconds(updated_unix_seconds_);
-  if (gatherer_) {
-    view.gathering = gatherer_->front();
-    summary.set_waiting_rows(gatherer_->waiting_rows());
+  summary.set_surveyed_rows(surveyed_rows());
+  provenance_.Describe(summary);
+  if (scrapes_) {
+    view.oldest_scrape = scrapes_->front();
+    summary.set_waiting_rows(scrapes_->waiting_rows());
   }
-  summary.set_missing_values(missing_values_);
-  if (latest_unix_nanos_) summary.set_latest_unix_nanos(*latest_unix_nanos_);
-  if (learner_ == nullptr) {
-    const auto narrowest = CompleteConfig(config_, 1, /*sparse=*/true);
-    if (narrowest.ok())
-      summary.set_rows_needed(RowsNeeded(*narrowest, nullptr));
-  } else {
-    summary.set_rows_needed(RowsNeeded(config_, online_.get()));
-    summary.set_online_rank(online_->rank());
-    summary.mutable_online_spectrum()->Add(online_->shares().begin(),
-                                           online_->shares().end());
-    if (const auto threshold = online_->monitor().threshold())
-      summary.set_threshold(*threshold);
-    summary.set_surveyed_rows(learner_->surveyed_rows());
-    summary.set_state_bytes(learner_->bytes() + online_->bytes());
+  // Before its first rows, it answers for one dense column.
+  if (const auto config =
+          learner_ ? config_ : CompleteConfig(config_, 1, /*sparse=*/false);
+      config.ok()) {
+    summary.set_rows_needed(RowsNeeded(*config));
+    summary.set_takes_survey(rows() == 0 &&
+                             ToLearnerOptions(*config).takes_survey());
   }
+  if (!learner_) return view;
+  summary.set_online_rank(learner_->rank());
+  summary.mutable_online_spectrum()->Add(learner_->shares().begin(),
+                                         learner_->shares().end());
+  if (const auto threshold = alerter_.threshold())
+    summary.set_threshold(*threshold);
+  summary.set_state_bytes(learner_->bytes() + alerter_.bytes());
   return view;
+}
+
+uint64_t StreamState::CheckpointBytes() const {
+  const uint64_t senders = SenderBytes() + backlog_.bytes();
+  if (!learner_) return kEmptyStreamBytes + senders;
+  return learner_->bytes() - SpareBytes() + alerter_.bytes() + kRecordsBytes +
+         columns_.schema().bytes() + senders;
+}
+
+CheckpointData StreamState::MakeCheckpoint() const {
+  CheckpointData checkpoint;
+  v1::StateHeader& header = checkpoint.state.header;
+  *header.mutable_config() = config_;
+  header.set_started(learner_.has_value());
+  provenance_.Save(header);
+  producers_.Save(header);
+  if (scrapes_) scrapes_->Save(*header.mutable_gathering());
+  if (!learner_) return checkpoint;
+  const StateWriter writer(checkpoint.state.arrays);
+  columns_.Save(header, writer);
+  learner_->Save(writer);
+  alerter_.Save(writer.Section(kAlertSection));
+  SaveAlertRecords(alerter_, header);
+  models_.Save(columns_.schema(), checkpoint);
+  return checkpoint;
+}
+
+absl::StatusOr<SavedStream> StreamState::Save() const {
+  Reservation memory(memory_.budget());
+  RETURN_IF_ERROR(
+      memory.Ensure(CheckpointBytes() + models_.Bytes(columns_.schema())));
+  CheckpointData checkpoint = MakeCheckpoint();
+  for (const auto& [version, save] : checkpoint.models)
+    save(checkpoint.state.arrays);
+  checkpoint.state.memory = std::move(memory);
+  return std::move(checkpoint.state);
+}
+
+absl::StatusOr<std::unique_ptr<StreamState>> StreamState::Restore(
+    SavedStream saved, uint64_t origin, Reservation memory) {
+  const v1::StateHeader& header = saved.header;
+  if (const absl::Status usable = CheckConfig(header.config()); !usable.ok())
+    return DamagedState(std::string(usable.message()));
+  if (static_cast<uint64_t>(header.producers_size()) > kMaxProducers)
+    return DamagedState("it has too many producers");
+  ASSIGN_OR_RETURN(auto state,
+                   Create(header.config(), origin, std::move(memory)));
+  if (header.has_gathering()) {
+    v1::StreamConfig created = header.config();
+    if (header.started()) created.clear_width();
+    if (!CheckTakesSamples(created).ok())
+      return DamagedState("it has samples, but its settings rule them out");
+    RETURN_IF_ERROR(state->scrapes_.emplace().Load(header.gathering()));
+    RETURN_IF_ERROR(state->backlog_.Ensure(state->scrapes_->backlog_bytes()));
+  }
+  state->producers_.Load(header);
+  RETURN_IF_ERROR(state->memory_.Ensure(
+      state->SenderBytes() + Provenance::BytesOf(header.origins_size())));
+  state->provenance_.Load(header);
+  if (header.started()) RETURN_IF_ERROR(state->LoadStarted(saved));
+  RETURN_IF_ERROR(state->memory_.Ensure(state->RequiredBytes()));
+  return state;
+}
+
+absl::Status StreamState::LoadStarted(SavedStream& saved) {
+  const v1::StateHeader& header = saved.header;
+  const auto config = CompleteConfig(header.config(), 0, /*sparse=*/false);
+  if (!config.ok()) return DamagedState(std::string(config.status().message()));
+  ASSIGN_OR_RETURN(const RowSchema schema,
+                   LoadSchema(header.column_names(), header.counter_columns(),
+                              SchemaFor(*config)));
+  RETURN_IF_ERROR(Adopt(*config, schema, ThreadPool::Inline()));
+  const StateReader reader(saved.arrays);
+  RETURN_IF_ERROR(learner_->Load(reader));
+  RETURN_IF_ERROR(alerter_.Load(reader.Section(kAlertSection), schema.width));
+  RETURN_IF_ERROR(LoadAlertRecords(header, alerter_));
+  RETURN_IF_ERROR(columns_.Load(reader));
+  return models_.Load(saved, learner_->learner(), schema, alerter_.options(),
+                      config_.kept_models());
 }
 
 }  // namespace sketchd::server

@@ -5,8 +5,8 @@
 #include <cstdio>
 #include <ctime>
 
-#include "proto/small_file.h"
-#include "server/http/write_decoder.h"
+#include "client/common/small_file.h"
+#include "server/ingest/write_decoder.h"
 
 int main(int argc, char** argv) {
   namespace server = sketchd::server;

@@ -3,10 +3,10 @@
 
 #include <cstdio>
 
+#include "client/common/process_tuning.h"
 #include "grpcpp/security/server_credentials.h"
 #include "grpcpp/server.h"
 #include "grpcpp/server_builder.h"
-#include "proto/process_tuning.h"
 #include "sketchd/v1/service.grpc.pb.h"
 
 namespace sketchd {

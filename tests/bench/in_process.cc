@@ -14,10 +14,10 @@
 #include <string>
 #include <vector>
 
+#include "client/common/process_tuning.h"
 #include "google/protobuf/text_format.h"
-#include "proto/process_tuning.h"
+#include "server/alert/alerter.h"
 #include "server/base/machine.h"
-#include "server/detect/online_scorer.h"
 #include "server/linalg/blas.h"
 #include "server/stream/config.h"
 #include "tests/bench/support.h"
@@ -36,22 +36,22 @@ double PeakMegabytes() {
   return kibibytes * 1024 / 1e6;
 }
 
-void ScoreInTwoPasses(Learner& learner, const RowBatch& rows,
+void ScoreInTwoPasses(const v1::StreamConfig& config, const RowBatch& rows,
                       std::span<Scores> scores, ThreadPool& pool) {
+  Learner learner(ToLearnerOptions(config));
   learner.Learn(rows, pool);
-  learner.Snapshot(pool)->Score(rows, scores, pool);
+  Must(learner.Snapshot(pool)->Score(rows, scores, {pool}));
 }
 
-void ScoreOnline(Learner& learner, const RowBatch& rows,
+void ScoreOnline(const v1::StreamConfig& config, const RowBatch& rows,
                  std::span<Scores> scores, ThreadPool& pool) {
-  OnlineScorer scorer(learner);
-  std::vector<Verdict> verdicts(learner.options().refresh_rows);
-  for (Index done = 0; done < rows.rows();) {
-    const Index count =
-        scorer.Step(rows.Slice(done, rows.rows() - done), verdicts, pool);
-    for (Index i = 0; i < count; ++i)
-      scores[done++] = verdicts[i].scores.value_or(Scores{NAN, NAN});
-  }
+  OnlineLearner learner(ToLearnerOptions(config));
+  const auto verdicts = Alerter(ToAlertOptions(config))
+                            .JudgeAndLearn({rows}, learner, {pool},
+                                           [](const Incident& /*changed*/) {});
+  Must(verdicts.status());
+  for (Index i = 0; i < rows.rows(); ++i)
+    scores[i] = (*verdicts)[i].scores.value_or(Scores{NAN, NAN});
 }
 
 int Run(const fs::path& folder, const std::string& config_text) {
@@ -72,8 +72,7 @@ int Run(const fs::path& folder, const std::string& config_text) {
 
   const double megabytes = PeakMegabytes();
   const double seconds = SecondsOf([&] {
-    Learner learner(ToLearnerOptions(*config));
-    (config->two_pass_only() ? ScoreInTwoPasses : ScoreOnline)(learner, rows,
+    (config->two_pass_only() ? ScoreInTwoPasses : ScoreOnline)(*config, rows,
                                                                scores, pool);
   });
   std::printf("%f %f %u\n", seconds, PeakMegabytes() - megabytes,

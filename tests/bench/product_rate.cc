@@ -5,7 +5,7 @@
 #include <cstdio>
 #include <cstdlib>
 
-#include "proto/process_tuning.h"
+#include "client/common/process_tuning.h"
 #include "server/base/machine.h"
 #include "server/linalg/blas.h"
 #include "server/linalg/products.h"

@@ -12,8 +12,8 @@
 #include <string>
 #include <vector>
 
+#include "client/common/process_tuning.h"
 #include "grpcpp/create_channel.h"
-#include "proto/process_tuning.h"
 #include "sketchd/client.h"
 #include "sketchd/v1/service.grpc.pb.h"
 #include "tests/bench/support.h"

@@ -12,11 +12,11 @@ endfunction()
 sketchd_fuzzer(batch sketchd_stream)
 sketchd_fuzzer(import sketchd_stream)
 sketchd_fuzzer(reader sketchd_input)
-sketchd_fuzzer(remote_write sketchd_remote_write)
+sketchd_fuzzer(remote_write sketchd_ingest)
 
 # Tracing the comparisons in numeric loops would take most of the time.
 if(SKETCHD_SANITIZE MATCHES fuzzer)
-  foreach(library linalg sketch model detect)
+  foreach(library linalg sketch model learn alert)
     target_compile_options(sketchd_${library} PRIVATE -fno-sanitize-coverage=trace-cmp)
   endforeach()
 endif()

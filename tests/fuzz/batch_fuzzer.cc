@@ -2,7 +2,7 @@
 
 #include <array>
 
-#include "server/store/parsed_size.h"
+#include "server/journal/parsing.h"
 #include "tests/fuzz/harness.h"
 
 namespace sketchd::server {

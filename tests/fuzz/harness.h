@@ -10,7 +10,7 @@
 #include <cstdlib>
 #include <string>
 
-#include "proto/status_macros.h"
+#include "client/common/status_macros.h"
 #include "server/stream/stream_state.h"
 
 namespace sketchd::server {

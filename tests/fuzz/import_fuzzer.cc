@@ -25,14 +25,21 @@ void Exercise(StreamState& state, int rows) {
   *survey.mutable_rows() = request.rows();
   state.Survey(survey, decoder, surveyed).IgnoreError();
   RowScores scores;
-  for (const auto& model : state.models())
+  const StreamView view = state.View();
+  for (const auto& model : view.models)
     model->Score(request.rows(), decoder, {}, scores).IgnoreError();
   v1::IngestResponse response;
   state.Ingest(request, decoder, {}, response).IgnoreError();
+  v1::IngestRequest wider = SomeRows(1);
+  for (const char* name : {"a", "b", "c", "d"})
+    wider.mutable_rows()->add_column_names(name);
+  state.Ingest(wider, decoder, {}, response).IgnoreError();
+  wider.mutable_rows()->set_column_names(3, "e");
+  state.Ingest(wider, decoder, {}, response).IgnoreError();
   v1::GatheringRules rules;
   rules.set_abandoned_before(INT64_MAX);
   v1::SampleCounts counts;
-  state.Gather({}, rules, {}, counts).IgnoreError();
+  state.WriteSamples({}, rules, {}, counts).IgnoreError();
   state.Freeze(ThreadPool::Inline()).IgnoreError();
   state.View();
 }

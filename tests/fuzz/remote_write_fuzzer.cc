@@ -2,7 +2,7 @@
 
 #include <snappy.h>
 
-#include "server/http/write_decoder.h"
+#include "server/ingest/write_decoder.h"
 #include "server/stream/registry.h"
 #include "tests/fuzz/harness.h"
 
@@ -20,14 +20,14 @@ void Deliver(const v1::WriteSamplesRequest& request) {
   rules.set_settled_before(1);
   rules.set_abandoned_before(1);
   v1::SampleCounts counts;
-  if (!state->Gather(request.samples(), rules, {}, counts).ok()) return;
+  if (!state->WriteSamples(request.samples(), rules, {}, counts).ok()) return;
   const uint64_t rows = state->View().summary.rows();
   if (rows > 200) return;  // Beyond that it forgets their times.
   Require(Imported(Exported(state->Save().value())).ok(),
           "whatever was accepted can be stored and loaded");
   if (counts.over_column_limit() > 0)
     return;  // A retirement may have made room since.
-  state->Gather(request.samples(), rules, {}, counts).IgnoreError();
+  state->WriteSamples(request.samples(), rules, {}, counts).IgnoreError();
   Require(counts.accepted() == 0,
           "samples that come again are not taken again");
 }

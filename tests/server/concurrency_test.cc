@@ -7,7 +7,7 @@
 #include <thread>
 
 #include "absl/strings/str_cat.h"
-#include "proto/status_macros.h"
+#include "client/common/status_macros.h"
 #include "server/base/strand.h"
 #include "server/stream/registry.h"
 #include "spdlog/spdlog.h"
@@ -54,21 +54,15 @@ TEST(StrandTest, RunsInOrderAndHoldsOneWorker) {
 }
 
 TEST(OnlineScores, AreTheSameWhenJudgingOverlapsLearning) {
-  v1::IngestRequest request;
-  *request.mutable_rows() = Encode(LowRank(1500, 40, {5, 3}, 0.1, 1));
+  const v1::Rows rows = Encode(LowRank(1500, 40, {5, 3}, 0.1, 1));
   for (const char* sketch :
        {"EXACT", "FREQUENT_DIRECTIONS", "ROW_PROJECTION"}) {
-    const auto state_with = [&](int threads) {
-      ThreadPool pool(threads);
-      TestStream stream(absl::StrCat(
-          "rank: 2 sketch_size: 10 refresh_rows: 30 sketch: SKETCH_KIND_",
-          sketch));
-      RowsDecoder decoder;
-      v1::IngestResponse response;
-      EXPECT_OK(stream.state().Ingest(request, decoder, {pool}, response));
-      return stream.state().Save()->arrays;
-    };
-    EXPECT_TRUE(state_with(0) == state_with(3)) << sketch;
+    const std::string config = absl::StrCat(
+        "rank: 2 sketch_size: 10 refresh_rows: 30 sketch: SKETCH_KIND_",
+        sketch);
+    EXPECT_TRUE(StateAfterIngest(config, rows, 0) ==
+                StateAfterIngest(config, rows, 3))
+        << sketch;
   }
 }
 
@@ -82,15 +76,15 @@ class SharedStreams : public testing::Test {
   absl::Status IngestInto(Stream& stream) const {
     RowsDecoder decoder;
     v1::IngestResponse response;
-    ASSIGN_OR_RETURN(const Receipt receipt,
-                     stream.Ingest(batch_, decoder, nullptr, response));
-    return receipt.Wait();
+    ASSIGN_OR_RETURN(const CommitFuture commit,
+                     stream.Ingest(batch_, decoder, {}, response));
+    return commit.Wait();
   }
 
   static absl::StatusOr<v1::ModelInfo> Freeze(Stream& stream) {
     v1::ModelInfo model;
-    ASSIGN_OR_RETURN(const Receipt receipt, stream.Freeze(model));
-    RETURN_IF_ERROR(receipt.Wait());
+    ASSIGN_OR_RETURN(const CommitFuture commit, stream.Freeze(model));
+    RETURN_IF_ERROR(commit.Wait());
     return model;
   }
 

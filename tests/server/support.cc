@@ -8,8 +8,8 @@
 #include <limits>
 #include <stdexcept>
 
+#include "client/common/status_macros.h"
 #include "google/protobuf/text_format.h"
-#include "proto/status_macros.h"
 #include "server/linalg/blas.h"
 
 // BLAS reports a bad argument through this, and by default only prints it.
@@ -235,12 +235,7 @@ absl::Status TestStream::TryMerge(const TestStream& source) {
 }
 
 void TestStream::Prepare(const Matrix& rows) {
-  const v1::StreamConfig config = summary().config();
-  if (config.sketch() == v1::SKETCH_KIND_COLUMN_SAMPLE ||
-      (config.sketch() == v1::SKETCH_KIND_ROW_PROJECTION &&
-       config.preprocess() == v1::PREPROCESS_STANDARDIZE)) {
-    Must(TrySurvey(Encode(rows)));
-  }
+  if (summary().takes_survey()) Must(TrySurvey(Encode(rows)));
 }
 
 void TestStream::Push(const Matrix& rows, Encoding encoding) {
@@ -296,6 +291,19 @@ absl::StatusOr<std::unique_ptr<StreamState>> ImportBytes(
   RETURN_IF_ERROR(reader.Feed(bytes));
   ASSIGN_OR_RETURN(SavedStream saved, reader.Finish());
   return StreamState::Restore(std::move(saved), NewOrigin());
+}
+
+State StateAfterIngest(const std::string& config, const v1::Rows& rows,
+                       int threads) {
+  ThreadPool pool(threads);
+  TestStream stream(config);
+  v1::IngestRequest request;
+  *request.mutable_rows() = rows;
+  RowsDecoder decoder;
+  v1::IngestResponse response;
+  Must(stream.state().Ingest(request, decoder, {pool}, response));
+  Must(stream.state().Freeze(pool).status());
+  return stream.state().Save()->arrays;
 }
 
 RowScores ScoresAgainst(const PublishedModel& model, const v1::Rows& rows) {

@@ -116,6 +116,10 @@ class TestStream {
 absl::StatusOr<std::unique_ptr<StreamState>> ImportBytes(
     const std::string& bytes);
 
+// The arrays of a stream that has ingested and frozen with so many threads.
+State StateAfterIngest(const std::string& config, const v1::Rows& rows,
+                       int threads);
+
 RowScores ScoresAgainst(const PublishedModel& model, const v1::Rows& rows);
 
 // directions x width.

@@ -29,7 +29,8 @@ inline constexpr char kDefaultAddress[] = "127.0.0.1:7433";
 
 // Certificates and keys, as PEM text.
 struct TlsOptions {
-  std::string authority;  // Empty trusts the system's.
+  // The certificate authority. Empty trusts the system's.
+  std::string authority;
   // The client's own, for a server that asks.
   std::string certificate;
   std::string key;
@@ -60,6 +61,10 @@ struct ClientOptions {
 
   std::string token;  // Sent with every call, unless it is empty.
   std::optional<TlsOptions> tls;
+
+  // Gives each error about a stream the payload "sketchd-cause-bin", with its
+  // cause alone, for a program that words its own messages.
+  bool attach_causes = false;
 };
 
 // Which rows a score is measured against.
@@ -168,6 +173,10 @@ class Client {
   absl::StatusOr<v1::Stream> Import(const std::string& name,
                                     const Client& server,
                                     const std::string& source) const;
+  absl::StatusOr<v1::Stream> Import(const std::string& name,
+                                    const Client& server,
+                                    const std::string& source,
+                                    Lifetime lifetime) const;
   absl::Status DeleteMovedStream(const std::string& name) const;
 
   // The same connection, for a caller with another token.

@@ -231,19 +231,11 @@ TEST(FrequentDirections, Float32SeesPastALargeCommonOffset) {
 }
 
 TEST(FrequentDirections, ThreadsChangeNoResult) {
-  const Matrix rows = LowRank(150, 3000, {5, 3, 2}, 0.1, 4);
-  v1::IngestRequest request;
-  *request.mutable_rows() = Encode(rows, Encoding::kFloats);
-  const auto state_with = [&](int threads) {
-    ThreadPool pool(threads);
-    TestStream stream(Fd("rank: 3 sketch_size: 40"));
-    RowsDecoder decoder;
-    v1::IngestResponse response;
-    EXPECT_OK(stream.state().Ingest(request, decoder, {pool}, response));
-    EXPECT_OK(stream.state().Freeze(pool));
-    return stream.state().Save()->arrays;
-  };
-  EXPECT_TRUE(state_with(0) == state_with(3));
+  const v1::Rows rows =
+      Encode(LowRank(150, 3000, {5, 3, 2}, 0.1, 4), Encoding::kFloats);
+  const std::string config = Fd("rank: 3 sketch_size: 40");
+  EXPECT_TRUE(StateAfterIngest(config, rows, 0) ==
+              StateAfterIngest(config, rows, 3));
 }
 
 }  // namespace

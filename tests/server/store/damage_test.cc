@@ -5,7 +5,7 @@
 #include <sstream>
 
 #include "absl/strings/str_cat.h"
-#include "proto/status_macros.h"
+#include "client/common/status_macros.h"
 #include "server/stream/registry.h"
 #include "spdlog/spdlog.h"
 #include "tests/scratch_folder.h"
@@ -48,9 +48,9 @@ absl::Status Push(Stream& stream, uint64_t seed) {
   *request.mutable_rows() = Encode(Gaussian(40, 30, seed));
   RowsDecoder decoder;
   v1::IngestResponse response;
-  ASSIGN_OR_RETURN(const Receipt receipt,
-                   stream.Ingest(request, decoder, nullptr, response));
-  return receipt.Wait();
+  ASSIGN_OR_RETURN(const CommitFuture commit,
+                   stream.Ingest(request, decoder, {}, response));
+  return commit.Wait();
 }
 
 // Three streams, each with a checkpoint, a model and a log, as a crash and as a

@@ -1,0 +1,66 @@
+/* exported make, replaceIfChanged, figure, counted, pValueText, whenText, ageText, badge, columnName */
+
+/** An element such as 'td.quiet'. Strings among its children are always text. */
+function make(selector, ...children) {
+  const [tag, ...classes] = selector.split('.');
+  const element = document.createElement(tag);
+  element.classList.add(...classes);
+  element.append(...children.filter((child) => child !== null && child !== false));
+  return element;
+}
+
+/** Leaves alone the children that would not change, and any selection in them. */
+function replaceIfChanged(parent, children) {
+  children.forEach((child, i) => {
+    const old = parent.children[i];
+    if (!old) parent.append(child);
+    else if (!old.isEqualNode(child)) old.replaceWith(child);
+  });
+  while (parent.children.length > children.length) parent.lastChild.remove();
+}
+
+function figure(value) {
+  if (value === null) return '–';
+  const size = Math.abs(value);
+  if (size >= 1e15 || (size > 0 && size < 1e-4)) return value.toExponential(2);
+  return value.toLocaleString('en', {maximumSignificantDigits: size >= 1e6 ? 4 : 3,
+    notation: size >= 1e6 ? 'compact' : 'standard'}).replace('B', 'G');
+}
+
+function counted(number, noun) {
+  return `${number.toLocaleString('en')} ${noun}${number === 1 ? '' : 's'}`;
+}
+
+function pValueText(p) {
+  return p < 1e-9 ? '< 1e-9' : String(Number(p.toPrecision(p < 0.01 ? 1 : 2)));
+}
+
+function whenText(moment) {
+  if (moment.unix_nanos === null) return `row ${moment.row.toLocaleString('en')}`;
+  return new Date(moment.unix_nanos / 1e6).toISOString().slice(0, 19).replace('T', ' ');
+}
+
+function ageText(unixNanos, now) {
+  if (!unixNanos) return '';
+  const seconds = Math.max(0, now - unixNanos / 1e9);
+  const [size, unit] = [[86400, 'd'], [3600, 'h'], [60, 'min']]
+      .find(([length]) => seconds >= 2 * length) || [1, 's'];
+  return `${Math.round(seconds / size)} ${unit} ago`;
+}
+
+function badge(stream) {
+  const [style, words] = {
+    'not-loaded': ['broken', 'Not loaded'],
+    'fenced': ['idle', 'Fenced'],
+    'two-pass-only': ['idle', 'Two-pass only'],
+    'silent': ['idle', 'Silent'],
+    'warming-up': ['idle', 'Warming up'],
+    'incident': ['incident', 'Incident'],
+    'normal': ['normal', 'Normal'],
+  }[stream.state];
+  return make(`span.badge.${style}`, words);
+}
+
+function columnName(column) {
+  return column.name || `column ${column.index}`;
+}

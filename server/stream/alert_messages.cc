@@ -1,0 +1,141 @@
+#include "server/stream/alert_messages.h"
+
+#include <utility>
+
+#include "client/common/status_macros.h"
+#include "server/base/limits.h"
+
+namespace sketchd::server {
+namespace {
+
+// All but the columns' names.
+void Describe(const Verdict& verdict, v1::RowScore& out) {
+  out.set_status(verdict.p_value  ? v1::RowScore::STATUS_SCORED
+                 : verdict.scores ? v1::RowScore::STATUS_UNCALIBRATED
+                                  : v1::RowScore::STATUS_WARMING_UP);
+  out.set_model_rows(verdict.model_rows);
+  out.set_rows_needed(verdict.rows_needed);
+  out.set_missing_values(verdict.missing_values);
+  out.set_incident(verdict.incident);
+  if (!verdict.scores) return;
+  const Scores& scores = *verdict.scores;
+  out.set_leverage(scores.leverage);
+  out.set_distance(scores.distance);
+  out.set_ridge(scores.ridge);
+  if (scores.full_leverage) out.set_full_leverage(*scores.full_leverage);
+  out.set_score(scores.combined);
+  if (!verdict.p_value) return;
+  out.set_p_value(*verdict.p_value);
+  out.set_threshold(verdict.threshold);
+  out.set_anomaly(verdict.flagged());
+  for (const Cause& cause : verdict.causes) {
+    v1::TopColumn& column = *out.add_top_columns();
+    column.set_index(cause.column);
+    column.set_observed(cause.observed);
+    column.set_expected(cause.expected);
+    column.set_share(cause.share);
+  }
+}
+
+void Describe(const Moment& moment, v1::Moment& out) {
+  out.set_row(moment.row);
+  if (moment.unix_nanos) out.set_unix_nanos(*moment.unix_nanos);
+}
+
+Moment FromMessage(const v1::Moment& saved) {
+  Moment moment{saved.row()};
+  if (saved.has_unix_nanos()) moment.unix_nanos = saved.unix_nanos();
+  return moment;
+}
+
+absl::StatusOr<Incident> FromMessage(const v1::Incident& saved) {
+  const v1::RowScore& peak = saved.peak_score();
+  Incident incident{.number = saved.number(),
+                    .open = saved.open(),
+                    .start = FromMessage(saved.start()),
+                    .end = FromMessage(saved.end()),
+                    .peak = FromMessage(saved.peak()),
+                    .flagged_rows = saved.flagged_rows()};
+  Scores scores{.leverage = peak.leverage(),
+                .distance = peak.distance(),
+                .ridge = peak.ridge(),
+                .combined = peak.score()};
+  if (peak.has_full_leverage()) scores.full_leverage = peak.full_leverage();
+  incident.peak_verdict = {.scores = scores,
+                           .p_value = peak.p_value(),
+                           .threshold = peak.threshold(),
+                           .model_rows = peak.model_rows(),
+                           .incident = saved.number(),
+                           .missing_values = peak.missing_values()};
+  for (const v1::TopColumn& column : peak.top_columns()) {
+    if (peak.top_columns_size() > kMaxCauses ||
+        column.name().size() > kMaxColumnNameBytes)
+      return DamagedState(
+          "an incident has too many columns, or too long a name");
+    incident.peak_verdict.causes.push_back(
+        {column.index(), column.observed(), column.expected(), column.share()});
+    incident.peak_names.push_back(column.name());
+  }
+  return incident;
+}
+
+}  // namespace
+
+void DescribeVerdict(const Verdict& verdict, const RowSchema& schema,
+                     v1::RowScore& out) {
+  Describe(verdict, out);
+  if (schema.names == nullptr) return;
+  for (v1::TopColumn& column : *out.mutable_top_columns())
+    column.set_name(schema.names->all()[column.index()]);
+}
+
+v1::Incident ToMessage(const Incident& incident) {
+  v1::Incident out;
+  out.set_number(incident.number);
+  out.set_open(incident.open);
+  Describe(incident.start, *out.mutable_start());
+  Describe(incident.end, *out.mutable_end());
+  Describe(incident.peak, *out.mutable_peak());
+  v1::RowScore& peak = *out.mutable_peak_score();
+  Describe(incident.peak_verdict, peak);
+  for (int i = 0; i < peak.top_columns_size(); ++i)
+    peak.mutable_top_columns(i)->set_name(incident.peak_names[i]);
+  out.set_flagged_rows(incident.flagged_rows);
+  return out;
+}
+
+v1::RecentScore ToMessage(const ScoreHistory::Point& point) {
+  v1::RecentScore out;
+  out.set_row(point.row);
+  if (point.timed) out.set_unix_nanos(point.unix_nanos);
+  out.set_score(point.score);
+  out.set_threshold(point.threshold);
+  out.set_p_value(point.p_value);
+  out.set_anomaly(point.anomaly);
+  return out;
+}
+
+void SaveAlertRecords(const Alerter& alerter, v1::StateHeader& header) {
+  for (const auto& incident : alerter.incidents().Recent())
+    *header.add_incidents() = ToMessage(*incident);
+  for (const ScoreHistory::Point& point : alerter.history().Last())
+    *header.add_recent_scores() = ToMessage(point);
+}
+
+absl::Status LoadAlertRecords(const v1::StateHeader& header, Alerter& alerter) {
+  IncidentLog incidents;
+  for (const v1::Incident& saved : header.incidents()) {
+    ASSIGN_OR_RETURN(Incident incident, FromMessage(saved));
+    incidents.Restore(std::move(incident));
+  }
+  ScoreHistory history;
+  for (const v1::RecentScore& score : header.recent_scores()) {
+    history.Append({score.row(), score.unix_nanos(), score.score(),
+                    score.threshold(), score.p_value(), score.has_unix_nanos(),
+                    score.anomaly()});
+  }
+  alerter.Restore(std::move(incidents), std::move(history));
+  return absl::OkStatus();
+}
+
+}  // namespace sketchd::server

@@ -1,0 +1,36 @@
+#ifndef SKETCHD_SERVER_STREAM_STREAM_VIEW_H_
+#define SKETCHD_SERVER_STREAM_STREAM_VIEW_H_
+
+#include <cstdint>
+#include <optional>
+
+#include "server/alert/alerter.h"
+#include "server/stream/frozen_models.h"
+#include "server/stream/scrape_assembler.h"
+#include "sketchd/v1/service.pb.h"
+
+namespace sketchd::server {
+
+// What can be read of a stream without waiting for its work. Immutable.
+struct StreamView {
+  bool loaded() const { return summary.has_config(); }
+
+  // Whether it has had rows, but none for ten minutes. An incident that it was
+  // in can then never close, and no longer counts.
+  bool IsSilent(int64_t unix_seconds) const;
+  v1::Stream::State StateAt(int64_t unix_seconds) const;
+
+  // All but the name and what depends on the server.
+  v1::Stream Describe(const v1::GetStreamRequest& details) const;
+
+  v1::Stream summary;  // Without what follows below.
+  RowSchema schema;
+  IncidentLog::Incidents incidents;
+  ScoreHistory scores;
+  std::optional<ScrapeAssembler::Front> oldest_scrape;
+  FrozenModels::List models;
+};
+
+}  // namespace sketchd::server
+
+#endif  // SKETCHD_SERVER_STREAM_STREAM_VIEW_H_
