@@ -4,12 +4,13 @@ find_package(Eigen3 3.4 REQUIRED NO_MODULE)
 # Tests spend their time in the product, so they are built for compile speed.
 add_compile_options(-O1)
 
+# Each test's labels are the folders whose changes .ci/quick runs it for.
 function(sketchd_test name)
-  cmake_parse_arguments(PARSE_ARGV 1 test "" "" "SOURCES;LIBRARIES")
+  cmake_parse_arguments(PARSE_ARGV 1 test "" "" "SOURCES;LIBRARIES;LABELS")
   add_executable(${name} ${test_SOURCES})
   target_link_libraries(${name} PRIVATE ${test_LIBRARIES} GTest::gmock GTest::gtest_main)
   add_test(NAME ${name} COMMAND ${name} --gtest_brief=1)
-  set_tests_properties(${name} PROPERTIES TIMEOUT 900)
+  set_tests_properties(${name} PROPERTIES TIMEOUT 900 LABELS "${test_LABELS}")
 endfunction()
 
 add_library(sketchd_test_support STATIC server/support.cc)
@@ -18,16 +19,23 @@ target_link_libraries(sketchd_test_support PUBLIC sketchd_stream GTest::gmock)
 sketchd_test(sketch_test LIBRARIES sketchd_test_support SOURCES
   server/sketch/every_sketch_test.cc server/sketch/frequent_directions_test.cc
   server/sketch/guarantees_test.cc server/sketch/random_projectors_test.cc
-  server/sketch/truncation_test.cc)
+  server/sketch/truncation_test.cc
+  LABELS server/linalg server/sketch server/model tests/server/sketch)
 sketchd_test(stream_test LIBRARIES sketchd_test_support SOURCES
-  server/base/machine_test.cc server/detect/alerts_test.cc
-  server/detect/calibration_test.cc server/detect/online_scorer_test.cc
-  server/detect/preprocessing_test.cc server/model/model_test.cc
-  server/store/export_format_test.cc server/stream/columns_test.cc
-  server/stream/refusals_test.cc)
-sketchd_test(store_test LIBRARIES sketchd_test_support SOURCES server/store/damage_test.cc)
-sketchd_test(concurrency_test LIBRARIES sketchd_test_support SOURCES server/concurrency_test.cc)
-sketchd_test(client_test LIBRARIES sketchd::client Eigen3::Eigen SOURCES client/client_test.cc)
+  server/alert/alerts_test.cc server/alert/calibration_test.cc server/alert/incidents_test.cc
+  server/base/machine_test.cc server/journal/export_format_test.cc
+  server/learn/online_learner_test.cc server/learn/preprocessing_test.cc server/model/model_test.cc
+  server/schema/columns_test.cc server/stream/parts_test.cc server/stream/refusals_test.cc
+  LABELS server tests/server)
+sketchd_test(store_test LIBRARIES sketchd_test_support SOURCES server/store/damage_test.cc
+             LABELS server/journal server/store server/stream tests/server/store)
+sketchd_test(concurrency_test LIBRARIES sketchd_test_support SOURCES server/concurrency_test.cc
+             LABELS server tests/server)
+sketchd_test(waiting_test LIBRARIES sketchd_test_support sketchd_rpc
+             SOURCES server/ingest/waiting_test.cc server/rpc/idle_calls_test.cc
+             LABELS server/ingest server/rpc server/stream tests/server)
+sketchd_test(client_test LIBRARIES sketchd::client Eigen3::Eigen SOURCES client/client_test.cc
+             LABELS client/common client/include client/src proto server/rpc tests/client)
 target_compile_definitions(client_test PRIVATE SKETCHD_BINARY="$<TARGET_FILE:sketchd>")
 add_dependencies(client_test sketchd)
 
@@ -38,7 +46,7 @@ function(sketchd_benchmark name library)
   add_dependencies(benchmarks ${name})
 endfunction()
 
-sketchd_benchmark(decode_loop sketchd_remote_write)
+sketchd_benchmark(decode_loop sketchd_ingest)
 sketchd_benchmark(idle_server sketchd_proto)
 sketchd_benchmark(in_process sketchd_stream)
 sketchd_benchmark(product_rate sketchd_sketch)
@@ -54,10 +62,37 @@ set_target_properties(faulty_disk PROPERTIES COMPILE_OPTIONS "-Wall;-Wextra" LIN
                       LIBRARY_OUTPUT_DIRECTORY ${CMAKE_RUNTIME_OUTPUT_DIRECTORY})
 
 # Debian's Python modules are for Debian's interpreter.
-foreach(name access alerts cli cluster compatibility crashes dashboard durability http input_files kubernetes
-             large_inputs limits packages prometheus public_data python_client remote_write)
-  add_test(NAME e2e_${name} COMMAND /usr/bin/python3 -B -m pytest e2e/test_${name}.py
+# The slowest start first, so that the run does not end on one of them.
+function(sketchd_pytest name path seconds)
+  add_test(NAME ${name} COMMAND /usr/bin/python3 -B -m pytest ${path}
            WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
-  set_tests_properties(e2e_${name} PROPERTIES TIMEOUT 900 ENVIRONMENT
-    "SKETCHD_BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY};SKETCHD_SANITIZE=${SKETCHD_SANITIZE}")
-endforeach()
+  set_tests_properties(${name} PROPERTIES TIMEOUT 900 COST ${seconds} LABELS "tests/${path};${ARGN}"
+    ENVIRONMENT "SKETCHD_BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY};SKETCHD_SANITIZE=${SKETCHD_SANITIZE}")
+endfunction()
+function(sketchd_e2e name seconds)
+  sketchd_pytest(e2e_${name} e2e/test_${name}.py ${seconds} ${ARGN})
+endfunction()
+
+sketchd_pytest(layout test_layout.py 1 client proto server)
+sketchd_e2e(access 20 server/access)
+sketchd_e2e(alerts 25 server/alert)
+sketchd_e2e(cli 25 client/cli server/flags.cc server/main.cc)
+sketchd_e2e(cluster 50 deploy/haproxy)
+sketchd_e2e(compatibility 3 client proto server tests/compatibility tests/support)
+sketchd_e2e(crashes 15 server/journal server/store)
+sketchd_e2e(dashboard 20 client/cli/web client/common/web server/http)
+sketchd_e2e(durability 25 server/journal server/store server/stream tests/formats)
+sketchd_e2e(http 10 server/http server/telemetry)
+sketchd_e2e(input_files 15 client/input)
+sketchd_e2e(kubernetes 5 deploy/kubernetes)
+sketchd_e2e(large_inputs 50)
+sketchd_e2e(limits 120)
+sketchd_e2e(memory 15 server/base server/stream)
+sketchd_e2e(move 10 client/cli server/stream)
+sketchd_e2e(packages 40 deploy/debian deploy/systemd deploy/CMakeLists.txt tests/consumer)
+sketchd_e2e(prometheus 45 deploy/prometheus)
+sketchd_e2e(public_data 30 server/alert)
+sketchd_e2e(python_client 7 proto server/rpc server/schema)
+sketchd_e2e(remote_write 55 server/ingest)
+sketchd_e2e(stalls 40)
+sketchd_e2e(standardizing 5 server/learn)

@@ -13,7 +13,7 @@ import pytest
 
 from support.data import low_rank, write_libsvm
 from support.oracle import exact_scores
-from support.programs import BIN, Scores, Server, scan, sketchctl, wait_until
+from support.programs import BIN, Scores, Server, running, scan, sketchctl, wait_until
 
 ROWS = low_rank(120, 9, 4, noise=0.05)
 
@@ -176,7 +176,7 @@ def test_a_live_pipe_is_scored_as_it_arrives():
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL, None])
 def test_the_private_server_never_outlives_scan(ending):
-    def running(pid):
+    def is_alive(pid):
         try:
             return Path(f"/proc/{pid}/stat").read_text().split()[2] != "Z"
         except OSError:
@@ -188,9 +188,9 @@ def test_the_private_server_never_outlives_scan(ending):
         process.stdin.flush()
         process.stdout.readline()
         child = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().strip()
-        assert running(child)
+        assert is_alive(child)
         process.send_signal(ending) if ending else process.stdin.write(b"bad,line,here\n")
-    wait_until(lambda: not running(child))
+    wait_until(lambda: not is_alive(child))
 
 
 def test_an_interrupted_scan_removes_its_stream_from_a_shared_server(server):
@@ -251,3 +251,26 @@ def test_the_demo_finds_every_planted_fault():
                for row in range(int(first), int(last) + 1)}
     flagged = set(np.flatnonzero(scan("-", stdin=fleet.stdout)["anomaly"]))
     assert planted and planted <= flagged and len(flagged - planted) <= 8
+
+
+@pytest.mark.parametrize("mode", [0o600, 0o664])
+def test_an_overwritten_file_keeps_its_permissions(server, table, tmp_path, mode):
+    path, out = table(low_rank(50, 3, 1, noise=0.1)), tmp_path / "out"
+    server.train("s", path)
+    for words in ["export", "s", out], ["scan", path, "--report", out]:
+        out.write_text("")
+        out.chmod(mode)
+        server.ctl(*words)
+        assert out.stat().st_size > 0 and out.stat().st_mode & 0o777 == mode
+
+
+def test_a_scan_under_nohup_outlives_a_hang_up(server):
+    lines = "".join(f"{a},{b}\n" for a, b in low_rank(500, 2, 1, noise=0.1)).encode()
+    with running("nohup", BIN / "sketchctl", "--server", server.address, "scan", "-", "--online",
+                 stdin=subprocess.PIPE, stdout=subprocess.PIPE, log=subprocess.PIPE,
+                 bufsize=0) as process:
+        process.stdin.write(lines)
+        wait_until(lambda: "scan-" in server.ctl("list").stdout)
+        process.send_signal(signal.SIGHUP)
+        printed, errors = process.communicate(lines, timeout=60)
+    assert process.returncode == 0 and len(printed.splitlines()) == 1001, errors

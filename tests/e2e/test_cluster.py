@@ -176,9 +176,8 @@ def test_a_move_that_would_lose_a_stream_is_refused(three):
                          (three.move(here, there, "s"), "a different stream of this name")]:
         assert cause in sketchctl(*words, status=1).stderr
     assert three.map.read_text() == before
-    assert outcome(lambda: ingest(stub_for(three.shards[here]), dense(np.eye(2))))[0] \
-        == "UNAVAILABLE"
-    three.shards[there].ctl("delete", "s", "--moved")
+    assert ingest(stub_for(three.shards[here]), dense(np.eye(2))).stream_rows == 2
+    three.shards[there].ctl("delete", "s")
     sketchctl(*three.move(here, there, "s"))
 
 

@@ -4,6 +4,7 @@ import shutil
 import sqlite3
 import subprocess
 import threading
+import zlib
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from unittest.mock import ANY
@@ -12,18 +13,19 @@ import grpc
 import numpy as np
 import pytest
 
+from support import exports
 from support.data import low_rank
 from support.faulty_disk import FaultyServer
-from support.programs import BIN, ROOT, Scores, Server, sketchctl, wait_until
-from support.rpc import api, create, dense, ingest, outcome, stub_for
+from support.programs import BIN, ROOT, Scores, Server, running, sketchctl, wait_until
+from support.remote_write import field
+from support.rpc import api, connect, create, dense, ingest, outcome, stub_for
 
 ROWS = low_rank(600, 20, 3, noise=0.1)
 ROWS[400, 5] += 40
 
 
 def export(server, name):
-    return b"".join(piece.data for piece in
-                    stub_for(server).ExportStream(api.ExportStreamRequest(name=name)))
+    return exports.export(stub_for(server), name)
 
 
 def stored(server, query):
@@ -258,3 +260,83 @@ def test_state_of_format_version_1_opens_whole(tmp_path):
                 printed = server.ctl(*words.split(), name, kept / expected["file"]).stdout
                 np.testing.assert_allclose(Scores(printed)["score"][-8:], scores, rtol=1e-6)
         assert ingest(stub_for(server), None, "fd", producer_id="agent", sequence=1).duplicate
+
+
+NESTED_GROUPS = b"\x7b" * 100 + b"\x7c" * 100  # As deep as Protobuf parses.
+
+
+def test_unknown_fields_do_not_reach_the_log(server, stub):
+    create(stub)
+    ingest(stub, dense(ROWS[:5]))
+    request = api.IngestRequest(name="s", rows=dense(ROWS[:5])).SerializeToString()
+    list(connect(server).stream_stream("/sketchd.v1.SketchService/Ingest")(
+        iter([request + NESTED_GROUPS])))
+    server.kill()
+    server.start()
+    assert server.info("s")["rows"] == 10
+    server.kill()
+    logged = stored(server, "SELECT data FROM pieces WHERE part = -1")
+    assert len(logged) == 2 and not any(NESTED_GROUPS in data for data, in logged)
+    server.start()
+
+
+def test_a_log_that_holds_unknown_fields_opens(server, stub):
+    create(stub)
+    ingest(stub, dense(ROWS[:5]))
+    server.kill()
+    (stream, data), = stored(server, "SELECT stream, data FROM pieces WHERE part = -1")
+    data += field(3, NESTED_GROUPS)
+    checksum = zlib.crc32(f"{stream}/-1/0/".encode() + data)
+    stored(server, f"UPDATE pieces SET data = x'{data.hex()}', checksum = {checksum} "
+                   "WHERE part = -1")
+    server.start()
+    assert server.info("s")["rows"] == 5
+
+
+def without_rows(records):
+    for record in records:
+        if record.array.name == "rows":
+            record.array.integers[0] = 0
+    return [record for record in records if not record.array.name.startswith("online/model/")]
+
+
+def with_samples(records):
+    records[0].header.gathering.series.add(name="a")
+    return records
+
+
+@pytest.mark.parametrize("sketch, spoil, cause", [
+    ("SKETCH_KIND_EXACT", without_rows, "has had no rows"),
+    ("SKETCH_KIND_ROW_PROJECTION", with_samples, "its settings rule them out")])
+def test_an_import_that_contradicts_itself_is_refused(stub, sketch, spoil, cause):
+    create(stub, sketch=sketch)
+    ingest(stub, dense(ROWS[:2, :2], column_names=["a", "b"]))
+    data = exports.export(stub, "s")
+    request = api.ImportStreamRequest(
+        name="t", data=exports.with_records(data, spoil(exports.records_of(data))))
+    code, message = outcome(lambda: stub.ImportStream(iter([request])))
+    assert code == "DATA_LOSS" and cause in message
+
+
+@pytest.mark.parametrize("more_rows, others", [(500, 0), (0, 0), (500, 9000)])
+def test_a_push_fails_if_the_server_goes_back_to_an_older_backup(server, tmp_path, more_rows,
+                                                                 others):
+    def lines(count):
+        return "".join(f"{a},{b}\n" for a, b in low_rank(count, 2, 1, noise=0.1)).encode()
+    server.ctl("create", "s")
+    server.kill()
+    shutil.copytree(server.folder, tmp_path / "older")
+    with Server(folder=tmp_path / "older") as older:
+        if others:  # Rows from another sender must not hide the loss.
+            older.ctl("push", "s", "-", stdin=lines(others))
+    server.start()
+    with running(BIN / "sketchctl", "--server", server.address, "push", "s", "-", "--counters",
+                 "none", stdin=subprocess.PIPE, log=subprocess.PIPE, bufsize=0) as push:
+        push.stdin.write(lines(5000))
+        wait_until(lambda: server.info("s")["rows"] == 5000)
+        server.stop()
+        server.folder = tmp_path / "older"
+        server.start()
+        errors = push.communicate(lines(more_rows) if more_rows else b"", timeout=60)[1].decode()
+    assert push.returncode == 1 and "restored from an older backup" in errors
+    assert server.info("s")["rows"] == others

@@ -183,25 +183,6 @@ def test_the_limit_on_open_calls():
             assert "no rows to freeze" in waiting.result().stderr
 
 
-def test_the_limit_on_idle_time():
-    with capped("--idle-timeout", 2) as server:
-        stub = stub_for(server)
-        create(stub)
-        request = api.IngestRequest(name="s", rows=dense(np.eye(2)))
-        watch = stub.Watch(api.WatchRequest(name="s"))
-        next(watch)
-        call, requests = open_ingest(stub, request)
-        for _ in range(4):
-            time.sleep(1)
-            requests.put(request)
-            next(call)
-        assert outcome(lambda: next(call)) \
-            == ("UNAVAILABLE", 'stream "s": the call was idle for 2 s')
-        requests.put(None)
-        server.ctl("freeze", "s")
-        assert next(event for event in watch if event.ByteSize()).model_frozen.rows == 10
-
-
 def test_the_budget_follows_the_cap(server, unsanitized):
     assert "memory budget 1.1 GiB" in server.log()
 

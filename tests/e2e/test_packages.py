@@ -11,6 +11,13 @@ from support.programs import BIN, ROOT, Scores, Server, running, wait_until
 pytestmark = pytest.mark.usefixtures("unsanitized")
 
 
+@pytest.fixture(autouse=True)
+def compiler_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("CMAKE_CXX_COMPILER_LAUNCHER", shutil.which("ccache") or "")
+    monkeypatch.setenv("CCACHE_BASEDIR", str(tmp_path))
+    monkeypatch.setenv("CCACHE_NOHASHDIR", "1")
+
+
 def run(*words, **options):
     return subprocess.run(list(map(str, words)), check=True, stdout=subprocess.PIPE, text=True,
                           **options).stdout

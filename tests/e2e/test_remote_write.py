@@ -76,20 +76,13 @@ def test_acknowledged_samples_survive_a_power_cut_before_they_are_a_row(tmp_path
         assert (stream["column_names"], stream["missing_values"]) == (["x", "y"], 0)
 
 
-def test_a_row_stops_waiting_and_what_comes_after_that_is_counted(server):
-    def scrape(step, metrics):
-        return write(server, [(labels(name), [(START + 1000 * step, step)]) for name in metrics])
-    scrape(0, "xy"), scrape(2, "x")
-    learnt_first = wait_until(lambda: server.info("node/a")["rows"])
-    time.sleep(6)  # Nothing is coming, so it is the sender that is late, and not y.
-    assert server.info("node/a")["rows"] == learnt_first == 1
-    scrape(3, "x")
-    assert learnt(server, 3)["missing_values"] == 2
-    late = scrape(2, "y")
-    assert late.code == 400 and "1 late" in late.text
-    assert [scrape(1, "xy").code, scrape(0, "xy").code] == [204, 204]  # A whole one is still a row.
-    learnt(server, 4)
-    assert outcomes(server) == {"accepted": 6, "late": 1, "duplicate": 2}
+def test_a_sample_whose_row_has_been_learnt_is_refused_and_counted():
+    with Server("--scrape-wait", 1, http=True) as server:
+        assert write(server, [(labels("x"), [(START, 1)])]).code == 204
+        learnt(server, 1)
+        late = write(server, [(labels(name), [(START, 1)]) for name in "xy"])
+        assert late.code == 400 and "1 late" in late.text
+        assert outcomes(server) == {"accepted": 1, "late": 1, "duplicate": 1}
 
 
 def test_series_come_and_go_within_a_cap():

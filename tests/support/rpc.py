@@ -22,7 +22,8 @@ def _generate() -> Any:
                         f"--plugin=protoc-gen-grpc={shutil.which('grpc_python_plugin')}",
                         *(ROOT / "proto/sketchd/v1").glob("*.proto")], check=True)
         sys.path.insert(0, out)
-        for module in ("rows_pb2", "stream_pb2", "model_pb2", "service_pb2", "service_pb2_grpc"):
+        for module in ("rows_pb2", "stream_pb2", "model_pb2", "state_pb2", "service_pb2",
+                       "service_pb2_grpc"):
             names.update(vars(importlib.import_module(f"sketchd.v1.{module}")))
     return SimpleNamespace(**names)
 
