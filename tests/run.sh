@@ -8,4 +8,4 @@ cd "$(dirname "$0")/.."
 deploy/install_packages.sh build package test
 deploy/build.sh build -DSKETCHD_BUILD_TESTS=ON "$@"
 [[ -n ${SKETCHD_DATA:-} ]] || echo "SKETCHD_DATA is not set, so the tests on public data are skipped."
-ctest --test-dir build --parallel "$(nproc)" --output-on-failure --no-tests=error
+tests/ctest.sh build

@@ -5,7 +5,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 
-deploy/install_packages.sh image
+deploy/install_packages.sh image root
 scratch=$(mktemp -d)
 server=
 trap '[[ -z $server ]] || kill "$server"; wait; buildah rm --all >/dev/null; rm -rf --one-file-system "$scratch"' EXIT
