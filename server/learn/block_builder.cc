@@ -201,7 +201,8 @@ Index BlockBuilder::VaryingColumns(const Metric& metric) const {
 }
 
 // A column that is present half as often as the others is learnt at half its
-// share of each direction. If all lack equally many values, the directions are right.
+// share of each direction. If all lack equally many values, the directions are
+// right.
 double BlockBuilder::UnlearntVariance(const Metric& metric) const {
   if (options_.preprocess != Preprocess::kStandardize) return 0;
   const ColumnMoments& all = moments();
@@ -211,7 +212,8 @@ double BlockBuilder::UnlearntVariance(const Metric& metric) const {
   }
   double variance = 0;
   for (Index j = 0; j < all.width(); ++j) {
-    if (metric.weight(j) > 0 && all.Weight(j) < fullest) variance += std::pow(1 - all.Weight(j) / fullest, 2);
+    if (metric.weight(j) > 0 && all.Weight(j) < fullest)
+      variance += std::pow(1 - all.Weight(j) / fullest, 2);
   }
   return variance;
 }

@@ -64,8 +64,8 @@ class BlockBuilder {
   Metric MetricFor(std::span<const double> weights) const;
 
   Index VaryingColumns(const Metric& metric) const;
-// As in ModelFacts; 0 unless it standardizes.
-double UnlearntVariance(const Metric& metric) const;
+  // As in ModelFacts; 0 unless it standardizes.
+  double UnlearntVariance(const Metric& metric) const;
 
   Index bytes() const;
   Index spare_bytes() const { return block_.dense.spare_bytes(); }

@@ -107,8 +107,10 @@ std::shared_ptr<const Model> Learner::MakeModel(bool borrowed,
                    .weight = builder.total_weight() / unit,
                    .total_energy = metric.energy / unit,
                    .spectrum = std::move(summary.spectrum),
-                   .unlearnt_variance = options_.fixes_scales() ? 0 : builder.UnlearntVariance(metric),
-.rank_asked = options_.rank,
+                   .unlearnt_variance = options_.fixes_scales()
+                                            ? 0
+                                            : builder.UnlearntVariance(metric),
+                   .rank_asked = options_.rank,
                    .whole_spectrum = summary.whole,
                    .scales_from_first_rows =
                        !parts_->fixed.weights.empty() && surveyed_rows_ == 0,

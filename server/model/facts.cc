@@ -31,7 +31,10 @@ double ModelFacts::NoiseVariance() const {
   const double optimism =
       (weight + fitted) / std::max(weight - fitted - 2, 1.0);
   return optimism *
-         std::max(TailEnergy() / left, kFloorShare * total_energy / columns) / weight + unlearnt_variance / left;
+             std::max(TailEnergy() / left,
+                      kFloorShare * total_energy / columns) /
+             weight +
+         unlearnt_variance / left;
 }
 
 void ModelFacts::Save(const StateWriter& writer) const {
@@ -41,8 +44,9 @@ void ModelFacts::Save(const StateWriter& writer) const {
   writer.WriteNumber("weight", weight);
   writer.WriteNumber("total_energy", total_energy);
   writer.WriteArray("spectrum", spectrum);
-  if (unlearnt_variance > 0) writer.WriteNumber("missing/unlearnt_variance", unlearnt_variance);
-writer.WriteInteger("rank_asked", rank_asked);
+  if (unlearnt_variance > 0)
+    writer.WriteNumber("missing/unlearnt_variance", unlearnt_variance);
+  writer.WriteInteger("rank_asked", rank_asked);
   writer.WriteInteger("rank", rank);
   writer.WriteNumber("ridge_lambda", ridge_lambda);
   writer.WriteArray("error_bound",
@@ -69,9 +73,10 @@ absl::StatusOr<ModelFacts> ModelFacts::Load(const StateReader& reader,
     return reader.Damaged("spectrum", "is out of order");
   }
   if (reader.HasSection("missing")) {
-ASSIGN_OR_RETURN(facts.unlearnt_variance, reader.ReadNumber("missing/unlearnt_variance"));
-}
-ASSIGN_OR_RETURN(facts.rank_asked,
+    ASSIGN_OR_RETURN(facts.unlearnt_variance,
+                     reader.ReadNumber("missing/unlearnt_variance"));
+  }
+  ASSIGN_OR_RETURN(facts.rank_asked,
                    reader.ReadInteger("rank_asked", UINT32_MAX));
   ASSIGN_OR_RETURN(facts.rank,
                    reader.ReadInteger("rank", facts.spectrum.size()));

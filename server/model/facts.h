@@ -24,10 +24,10 @@ struct ModelFacts {
   double total_energy = 0;
   std::vector<double> spectrum;  // Largest first, and all above zero.
   // What a complete row has beyond the rows that were learnt, because a column
-// that they often lacked was learnt as its mean.
-double unlearnt_variance = 0;
-Index rank_asked = 0;          // 0 if it was left open.
-  Index rank = 0;                // At most the length of the spectrum.
+  // that they often lacked was learnt as its mean.
+  double unlearnt_variance = 0;
+  Index rank_asked = 0;  // 0 if it was left open.
+  Index rank = 0;        // At most the length of the spectrum.
   double ridge_lambda = 1;
   std::optional<double> error_bound;  // See Summary.
   bool whole_spectrum = false;

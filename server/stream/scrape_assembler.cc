@@ -106,15 +106,17 @@ absl::StatusOr<ScrapeAssembler::Growth> ScrapeAssembler::Check(
     longest = std::max<uint64_t>(longest, name.size());
     name_bytes += name.size();
   }
-  const uint64_t room = max_series - std::min<uint64_t>(max_series, series_.size());
-const uint64_t added = std::min<uint64_t>(names.size(), room);
+  const uint64_t room =
+      max_series - std::min<uint64_t>(max_series, series_.size());
+  const uint64_t added = std::min<uint64_t>(names.size(), room);
   absl::flat_hash_set<int64_t> times;
   for (const int64_t time : samples.unix_nanos()) {
     if (times.insert(time).second && times.size() > kMaxBatchRows) break;
   }
   const uint64_t series = series_.size() + added;
   const uint64_t rows = rows_.size() + times.size();
-const uint64_t listed = series_.size() + std::min<uint64_t>(unknown.size(), room);
+  const uint64_t listed =
+      series_.size() + std::min<uint64_t>(unknown.size(), room);
   if (times.size() > kMaxBatchRows || rows * listed > kMaxWaitingValues) {
     return absl::InvalidArgumentError(absl::StrCat(
         "the samples have too many different times: the limits are ",

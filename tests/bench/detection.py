@@ -17,8 +17,9 @@ def show(label: str, values: list[float], style: str) -> None:
 def show_servers(servers: Path) -> None:
     tallies = measure_servers(servers, *sys.argv[1:])
     print(f"{'scan --online':28}" + "".join(f"{name:>14}" for name in [*SETS, "all"]))
-    ours = [float(np.mean(tally.precisions)) for tally in tallies.values()]
-    for name, figures in {"sketchd": ours, **PEERS}.items():
+    ours = {"by p-value": [float(np.mean(one.p_value_precisions)) for one in tallies.values()],
+            "by score": [float(np.mean(one.precisions)) for one in tallies.values()]}
+    for name, figures in {**ours, **PEERS}.items():
         show(f"AUPRC, {name}", [*figures, sum(figures) / len(figures)], ".3f")
     for label, part, whole, style in (("normal rows flagged", "false_alarms", "normal_rows", ".3%"),
                                       ("events caught", "caught", "events", ".0%")):

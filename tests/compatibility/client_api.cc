@@ -67,9 +67,9 @@ void UseStreams(const Client& client, const std::string& name) {
     Is<Result<v1::Stream>>(client.CreateStream(name, {}, lifetime));
   Is<Result<v1::Stream>>(client.GetStream(name));
   Is<Result<v1::Stream>>(client.GetStream(
-      name, StreamDetails{.column_names = true,
-                          .incidents = true,
-                          .recent_scores = true}));
+      name,
+      StreamDetails{
+          .column_names = true, .incidents = true, .recent_scores = true}));
   Is<Result<std::vector<v1::Stream>>>(client.ListStreams());
   Is<Result<std::vector<v1::Stream>>>(client.ListStreams(name));
   Is<absl::Status>(client.DeleteStream(name));

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, Iterator
 
 import numpy as np
-from google.protobuf.descriptor_pb2 import FieldDescriptorProto, FileDescriptorSet
+from google.protobuf import descriptor_pb2  # type: ignore[import]
 
 from support.programs import BIN, ROOT, Server, running
 from support.remote_write import fetch, labels, write
@@ -42,7 +42,7 @@ def _types(scope: str, messages: Any, enums: Any) -> Iterator[Item]:
         yield "messages", _short(name)
         for field in message.field:
             words = [str(field.number), field.name, _short(field.type_name)
-                     or FieldDescriptorProto.Type.Name(field.type).removeprefix("TYPE_").lower()]
+                     or field.Type.Name(field.type).removeprefix("TYPE_").lower()]
             if field.label == field.LABEL_REPEATED:
                 words.append("repeated")
             elif field.HasField("oneof_index"):
@@ -53,7 +53,7 @@ def _types(scope: str, messages: Any, enums: Any) -> Iterator[Item]:
 
 
 def protos(folder: Path) -> Iterator[Item]:
-    descriptors = FileDescriptorSet.FromString(subprocess.check_output(
+    descriptors = descriptor_pb2.FileDescriptorSet.FromString(subprocess.check_output(
         ["protoc", "-I", folder, "-o/dev/stdout", *sorted(folder.glob("sketchd/**/*.proto"))]))
     for file in descriptors.file:
         yield "proto files", file.name

@@ -30,7 +30,9 @@ def average_precision(scores: Array, labels: Array) -> float:
 class Tally:
     """Results for a set of servers."""
 
+    # Each server's average precision, with its rows ranked by score and by p-value.
     precisions: list[float] = field(default_factory=list)
+    p_value_precisions: list[float] = field(default_factory=list)
     normal_rows: int = 0
     false_alarms: int = 0
     events: int = 0
@@ -44,6 +46,7 @@ class Tally:
         labels = np.loadtxt(folder / "labels.txt").astype(bool)
         flagged = scores["anomaly"][-len(labels):] == 1
         self.precisions.append(average_precision(scores["score"][-len(labels):], labels))
+        self.p_value_precisions.append(average_precision(-scores["p_value"][-len(labels):], labels))
         self.normal_rows += int((~labels).sum())
         self.false_alarms += int(flagged[~labels].sum())
         runs = np.flatnonzero(np.diff(labels, prepend=False, append=False)).reshape(-1, 2)

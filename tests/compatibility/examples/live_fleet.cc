@@ -9,8 +9,8 @@
 #include <vector>
 
 #include "absl/strings/str_format.h"
-#include "tests/compatibility/examples/generated_host.h"
 #include "sketchd/client.h"
+#include "tests/compatibility/examples/generated_host.h"
 
 namespace {
 
