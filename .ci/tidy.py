@@ -37,7 +37,8 @@ def digest_of(path: Path) -> bytes:
 def inputs_of(unit: Unit) -> list[Path]:
     words = shlex.split(unit["command"])
     del words[words.index("-o"):words.index("-o") + 2]
-    rule = subprocess.check_output([*words, "-M"], cwd=unit["directory"], text=True)
+    rule = subprocess.check_output(["clang++", *words[1:], "-M", "-w"], cwd=unit["directory"],
+                                   text=True)
     names = shlex.split(rule.replace("\\\n", ""))[1:]
     return [Path(unit["directory"], name) for name in names]
 

@@ -121,9 +121,8 @@ absl::StatusOr<std::unique_ptr<Forwarder>> MakeForwarder(
   if (flags.forward_to.empty()) return nullptr;
   ClientOptions options;
   if (!flags.forward_ca.empty()) {
-    ASSIGN_OR_RETURN(std::string authority, ReadSmallFile(flags.forward_ca));
-    options.tls = {std::move(authority), secrets.tls().certificate,
-                   secrets.tls().key};
+    ASSIGN_OR_RETURN(std::string ca, ReadSmallFile(flags.forward_ca));
+    options.tls = {std::move(ca), secrets.tls().certificate, secrets.tls().key};
   }
   return std::make_unique<Forwarder>(flags.forward_to, std::move(options));
 }

@@ -277,10 +277,12 @@ void AddClusterCommands(CLI::App& app, Arguments& arguments) {
           "The other's"));
   for (const char* flag : {"--from-shard", "--to-shard"})
     move.get_option(flag)->needs("--map");
-  AddStreamSelection(AddCommand(app, "unfence",
-                                "Let streams take rows here again, after a "
-                                "move that you have abandoned"),
-                     arguments);
+  CLI::App& unfence = AddCommand(app, "unfence",
+                                 "Let streams take rows here again, when a "
+                                 "move can be neither finished nor reversed");
+  AddStreamSelection(unfence, arguments);
+  unfence.add_flag("--force", arguments.force,
+                   "Also names that have no stream here");
 }
 
 void AddConnectionFlags(CLI::App& app, Arguments& arguments) {

@@ -36,6 +36,7 @@ struct Arguments {
   v1::StreamConfig config;
   bool ephemeral = false;
   bool moved = false;
+  bool force = false;
   input::ReadOptions read;
 
   std::vector<std::string> counters;

@@ -108,19 +108,26 @@ absl::Status CheckIsCopy(const Client& source, const Client& target,
               : "a different stream of this name",
       " (", Counted(copy.rows(), "row"), " there, ", Grouped(original.rows()),
       " here); to replace it, first run there: sketchctl delete ", name,
-      copy.fenced() ? " --moved" : ""));
+      " (with --moved, if it is listed as fenced)"));
 }
 
-// The source's fenced streams that were asked for. Fails if one clashes on the
-// target.
-absl::StatusOr<std::vector<v1::Stream>> PlanMove(const Client& source,
-                                                 const Client& target,
-                                                 const Arguments& arguments) {
-  ASSIGN_OR_RETURN(std::vector<v1::Stream> streams, source.ListStreams());
-  // One that was moved here by name is not fenced with its slot, and stays.
+// Those of the streams asked for. One that was moved here by name is not fenced
+// with its slot.
+absl::StatusOr<std::vector<v1::Stream>> FencedStreams(
+    const Client& server, const Arguments& arguments) {
+  ASSIGN_OR_RETURN(std::vector<v1::Stream> streams, server.ListStreams());
   std::erase_if(streams, [&](const v1::Stream& stream) {
     return !IsAskedFor(stream.name(), arguments) || !stream.fenced();
   });
+  return streams;
+}
+
+// The streams to move. Fails if one clashes on the target.
+absl::StatusOr<std::vector<v1::Stream>> PlanMove(const Client& source,
+                                                 const Client& target,
+                                                 const Arguments& arguments) {
+  ASSIGN_OR_RETURN(std::vector<v1::Stream> streams,
+                   FencedStreams(source, arguments));
   ASSIGN_OR_RETURN(const std::vector<v1::Stream> present, target.ListStreams());
   std::map<std::string, const v1::Stream*> copies;
   for (const v1::Stream& copy : present) copies[copy.name()] = &copy;
@@ -135,13 +142,12 @@ absl::StatusOr<std::vector<v1::Stream>> PlanMove(const Client& source,
 absl::Status CopyStream(const Client& source, const Client& target,
                         const v1::Stream& stream) {
   const std::string& name = stream.name();
-  const absl::Status imported =
-      target
-          .Import(
-              name, source, name,
-              stream.ephemeral() ? Lifetime::kEphemeral : Lifetime::kDurable)
-          .status();
-  if (!absl::IsAlreadyExists(imported)) return imported;
+  absl::StatusOr<v1::Stream> imported = target.Import(
+      name, source, name,
+      stream.ephemeral() ? Lifetime::kEphemeral : Lifetime::kDurable);
+  if (imported.ok() && imported->ephemeral() != stream.ephemeral())
+    Note("the other server is older, and makes ephemeral streams durable");
+  if (!absl::IsAlreadyExists(imported.status())) return imported.status();
   ASSIGN_OR_RETURN(const v1::Stream copy, target.GetStream(name));
   return CheckIsCopy(source, target, stream, copy);
 }
@@ -185,17 +191,33 @@ absl::Status MoveAll(const Client& source, const Client& target,
 }
 
 // Lifts the fences if that is still safe, and says how things stand.
-absl::Status Abandon(const absl::Status& failure,
+absl::Status Abandon(const Client& source, const Client& target,
+                     const Arguments& arguments, const absl::Status& failure,
                      const MoveProgress& progress) {
-  bool undone = !progress.undo.empty();
+  bool open = !progress.undo.empty();
   for (const auto& [server, request] : progress.undo)
-    undone = server->Fence(request).ok() && undone;
+    open = server->Fence(request).ok() && open;
+  // An earlier run may have left fences, which the undo has only put back.
+  for (const Client* server : {&source, &target}) {
+    if (!open) break;
+    const auto fenced = FencedStreams(*server, arguments);
+    open = fenced.ok() && fenced->empty();
+  }
   return {
       failure.code(),
       absl::StrCat(failure.message(),
-                   undone ? ". Nothing has changed"
-                          : ". Nothing is lost, but the streams take no rows "
-                            "until this command has been run to its end")};
+                   open ? ". Nothing has changed"
+                        : ". Nothing is lost, but the streams take no rows "
+                          "until this command has been run to its end. To go "
+                          "back instead, run it with the two servers swapped")};
+}
+
+// GetStream would keep retrying a name that is fenced.
+absl::StatusOr<bool> HasStream(const Client& server, const std::string& name) {
+  ASSIGN_OR_RETURN(const std::vector<v1::Stream> streams,
+                   server.ListStreams(name));
+  return std::ranges::any_of(
+      streams, [&](const v1::Stream& stream) { return stream.name() == name; });
 }
 
 }  // namespace
@@ -206,13 +228,14 @@ absl::Status Move(const Client& client, const Arguments& arguments) {
     RETURN_IF_ERROR(CheckAgainstMap(client, target, arguments));
   RETURN_IF_ERROR(CheckDistinct(client, target));
   for (const std::string& name : arguments.sources) {
-    absl::Status found = client.GetStream(name).status();
-    if (!found.ok() && !target.GetStream(name).ok()) return found;
+    ASSIGN_OR_RETURN(const bool here, HasStream(client, name));
+    ASSIGN_OR_RETURN(const bool there, HasStream(target, name));
+    if (!here && !there) RETURN_IF_ERROR(client.GetStream(name).status());
   }
   MoveProgress progress;
   if (const absl::Status moved = MoveAll(client, target, arguments, progress);
       !moved.ok())
-    return Abandon(moved, progress);
+    return Abandon(client, target, arguments, moved, progress);
   if (!arguments.map_file.empty()) RETURN_IF_ERROR(Reassign(arguments));
   Say(absl::StrCat("moved ", Counted(progress.moved, "stream"), " to ",
                    arguments.target_server, "; now ",
@@ -222,19 +245,36 @@ absl::Status Move(const Client& client, const Arguments& arguments) {
 }
 
 absl::Status Unfence(const Client& client, const Arguments& arguments) {
-  v1::FenceRequest request = FenceFor(arguments);
-  request.set_clear(true);
-  RETURN_IF_ERROR(client.Fence(request).status());
-  // A stream that was moved here by name may lie in a slot that stays fenced.
-  v1::FenceRequest open;
+  v1::FenceRequest clear;
+  clear.set_clear(true);
+  clear.mutable_slots()->Add(arguments.slots.begin(), arguments.slots.end());
   for (const std::string& name : arguments.sources) {
-    if (const auto stream = client.GetStream(name);
-        stream.ok() && stream->fenced())
-      open.add_names(name);
+    ASSIGN_OR_RETURN(const bool here, HasStream(client, name));
+    if (here) continue;
+    if (!arguments.force) {
+      return absl::FailedPreconditionError(
+          absl::StrCat(AboutStream(name),
+                       "it is not on this server. If it has moved, rows sent "
+                       "here would start a second one; --force allows that"));
+    }
+    clear.add_names(name);
   }
+  ASSIGN_OR_RETURN(const std::vector<v1::Stream> fenced,
+                   FencedStreams(client, arguments));
+  for (const v1::Stream& stream : fenced) clear.add_names(stream.name());
+  RETURN_IF_ERROR(client.Fence(clear).status());
+
+  // A named stream may lie in a slot that stays fenced.
+  ASSIGN_OR_RETURN(const std::vector<v1::Stream> left,
+                   FencedStreams(client, arguments));
+  v1::FenceRequest open;
+  for (const v1::Stream& stream : left) open.add_names(stream.name());
   RETURN_IF_ERROR(client.Fence(open).status());
-  Say(absl::StrCat("unfenced ", Counted(arguments.sources.size(), "name"),
-                   " and ", Counted(arguments.slots.size(), "slot")));
+  if (!arguments.slots.empty())
+    Note(
+        "if a stream of these slots has moved, rows sent here will start a "
+        "second one");
+  Say("unfenced " + Counted(fenced.size(), "stream"));
   return absl::OkStatus();
 }
 

@@ -7,6 +7,7 @@
 #include "client/cli/descriptions.h"
 #include "client/cli/interrupt.h"
 #include "client/cli/row_job.h"
+#include "client/cli/server_version.h"
 #include "client/cli/stream_names.h"
 #include "client/common/status_macros.h"
 #include "client/common/text.h"
@@ -125,6 +126,11 @@ absl::Status ScanInto(const Client& client, const Arguments& arguments,
   const absl::Cleanup remove = [&] {
     if (arguments.server) client.DeleteStream(name).IgnoreError();
   };
+  if (IsFromOlderServer(created)) {
+    return absl::FailedPreconditionError(
+        "the server is older than this sketchctl; upgrade it, or leave out "
+        "--server");
+  }
   return arguments.online ? ScanOnline(client, name, *job)
                           : ScanTwoPass(client, created, *job);
 }
@@ -184,6 +190,7 @@ absl::Status Survey(const Client& client, const Arguments& arguments) {
 absl::Status Push(const Client& client, const Arguments& arguments) {
   ASSIGN_OR_RETURN(const v1::Stream before,
                    client.GetStream(arguments.name, {.column_names = true}));
+  NoteIfFromOlderServer(before);
   ASSIGN_OR_RETURN(const auto job,
                    RowJob::Open(client, arguments, before, /*learning=*/true,
                                 /*rereadable=*/false));
@@ -230,6 +237,7 @@ absl::Status Calibrate(const Client& client, const Arguments& arguments) {
 absl::Status Score(const Client& client, const Arguments& arguments) {
   ASSIGN_OR_RETURN(const v1::Stream stream,
                    client.GetStream(arguments.name, {.column_names = true}));
+  NoteIfFromOlderServer(stream);
   // The model may be older than some of the stream's columns.
   v1::Stream known = stream;
   v1::ModelInfo model;

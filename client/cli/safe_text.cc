@@ -8,6 +8,7 @@
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
+#include "client/common/utf8.h"
 
 namespace sketchd::cli {
 
@@ -16,12 +17,8 @@ std::string Printable(std::string_view text) {
   std::string shown;
   for (auto at = valid.begin(); at != valid.end();) {
     const auto begin = at;
-    const char32_t character = utf8::next(at, valid.end());
-    const bool control =
-        character < 0x20 || (character >= 0x7f && character < 0xa0);
-    const bool bidirectional = (character >= 0x202a && character <= 0x202e) ||
-                               (character >= 0x2066 && character <= 0x2069);
-    control || bidirectional ? shown.append("?") : shown.append(begin, at);
+    IsControl(utf8::next(at, valid.end())) ? shown.append("?")
+                                           : shown.append(begin, at);
   }
   return shown;
 }

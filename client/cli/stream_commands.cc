@@ -4,6 +4,7 @@
 #include "client/cli/console.h"
 #include "client/cli/descriptions.h"
 #include "client/cli/safe_text.h"
+#include "client/cli/server_version.h"
 #include "client/common/json.h"
 #include "client/common/status_macros.h"
 #include "client/common/text.h"
@@ -42,6 +43,7 @@ absl::Status Info(const Client& client, const Arguments& arguments) {
 absl::Status List(const Client& client, const Arguments& arguments) {
   ASSIGN_OR_RETURN(const std::vector<v1::Stream> streams,
                    client.ListStreams(arguments.name_prefix));
+  for (const v1::Stream& stream : streams) NoteIfFromOlderServer(stream);
   if (arguments.json) {
     const auto append = [](std::string* out, const v1::Stream& stream) {
       *out += JsonLine(ToJson(stream));

@@ -4,8 +4,10 @@
 #include <charconv>
 #include <cmath>
 
+#include "absl/strings/str_format.h"
 #include "absl/strings/str_replace.h"
 #include "client/common/spelling.h"
+#include "client/common/utf8.h"
 
 namespace sketchd {
 namespace {
@@ -56,6 +58,21 @@ Json ValueOf(const Message& message, const FieldDescriptor* field, int index) {
   return nullptr;
 }
 
+// Outside its strings, one line of JSON has none of these characters.
+std::string EscapeControls(const std::string& line) {
+  std::string escaped;
+  for (auto at = line.begin(); at != line.end();) {
+    const auto begin = at;
+    const char32_t character = utf8::next(at, line.end());
+    if (IsControl(character) || character == '<' || character == '>') {
+      absl::StrAppendFormat(&escaped, "\\u%04x", uint32_t{character});
+    } else {
+      escaped.append(begin, at);
+    }
+  }
+  return escaped;
+}
+
 }  // namespace
 
 // NOLINTNEXTLINE(misc-no-recursion)
@@ -91,7 +108,9 @@ std::string JsonLine(const Json& value) {
   const std::string lines =
       value.dump(/*indent=*/0, ' ', /*ensure_ascii=*/false,
                  Json::error_handler_t::replace);
-  return absl::StrReplaceAll(lines, {{",\n", ", "}, {"\n", ""}}) + "\n";
+  return EscapeControls(
+             absl::StrReplaceAll(lines, {{",\n", ", "}, {"\n", ""}})) +
+         "\n";
 }
 
 }  // namespace sketchd

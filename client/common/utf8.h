@@ -14,6 +14,13 @@ inline bool IsUtf8(std::string_view text) {
   return bits < 0x80 || utf8::is_valid(text.begin(), text.end());
 }
 
+// Whether the character can command a terminal, or reorder the text around it.
+inline bool IsControl(char32_t character) {
+  return character < 0x20 || (character >= 0x7f && character < 0xa0) ||
+         (character >= 0x202a && character <= 0x202e) ||
+         (character >= 0x2066 && character <= 0x2069);
+}
+
 }  // namespace sketchd
 
 #endif  // SKETCHD_CLIENT_COMMON_UTF8_H_

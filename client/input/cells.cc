@@ -142,22 +142,23 @@ std::string CellText(std::string_view cell) {
   return absl::StrReplaceAll(std::string(cell), {{"\"\"", "\""}});
 }
 
-bool IsGap(std::string_view cell) {
-  static constexpr std::array<std::string_view, 22> kGaps = {
+bool IsMissing(std::string_view cell) {
+  static constexpr std::array<std::string_view, 22> kSpellings = {
       "",       "-",     "--",      "\xe2\x80\x93", "\xe2\x80\x94",
       "?",      "na",    "n/a",     "#n/a",         "<na>",
       "nan",    "null",  "none",    "nil",          "undefined",
       "\\n",    "#nv",   "#div/0!", "#value!",      "#num!",
       "#wert!", "#zahl!"};
   return cell.size() <= 9 &&
-         std::find(kGaps.begin(), kGaps.end(),
-                   absl::AsciiStrToLower(std::string(cell))) != kGaps.end();
+         std::find(kSpellings.begin(), kSpellings.end(),
+                   absl::AsciiStrToLower(std::string(cell))) !=
+             kSpellings.end();
 }
 
 std::optional<double> ParseNumber(std::string_view cell, char decimal_mark) {
   if (const std::optional<double> value = ParsePlain(cell, decimal_mark))
     return value;
-  if (IsGap(cell)) return std::numeric_limits<double>::quiet_NaN();
+  if (IsMissing(cell)) return std::numeric_limits<double>::quiet_NaN();
   return ParseDecorated(cell, decimal_mark);
 }
 

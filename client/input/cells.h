@@ -28,11 +28,11 @@ bool SplitCells(std::string_view line, char delimiter,
 std::string CellText(std::string_view cell);
 
 // Whether the cell is a usual spelling of "no value".
-bool IsGap(std::string_view cell);
+bool IsMissing(std::string_view cell);
 
-// The cell's value, NaN for a gap, or nothing if it is not a number. It takes
-// thousands separators, a percent sign, and Fortran's D exponent. Infinity is a
-// number here.
+// The cell's value, NaN if it is missing, or nothing if it is not a number. It
+// takes thousands separators, a percent sign, and Fortran's D exponent.
+// Infinity is a number here.
 std::optional<double> ParseNumber(std::string_view cell, char decimal_mark);
 
 // Whether the cell is a date, a time of day, or both, in any usual order.

@@ -18,7 +18,8 @@ struct SampledRow {
   std::vector<std::string_view> cells;
 };
 
-// Whether the cell is a number with either decimal mark. A gap is not.
+// Whether the cell is a number with either decimal mark. A missing value is
+// not.
 bool IsNumber(std::string_view cell);
 
 // Whether a column with this heading would be the row's time.

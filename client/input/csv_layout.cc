@@ -109,19 +109,19 @@ bool IsRow(const Cells& cells, const Shape& shape) {
     }
     if (time || (fits && shape[j] != Usually::kNumber)) continue;
     numbers += number ? 1 : 0;
-    words += number || IsGap(cells[j]) ? 0 : 1;
+    words += number || IsMissing(cells[j]) ? 0 : 1;
   }
   if (!fits) return numbers > words && 2 * cells.size() > shape.size();
   // sar stamps its header with a time, and pandas leaves the time's heading
   // blank.
   if (timed) return numbers > 0 || words < 2;
   if (time_blank) return false;
-  const bool all_gaps =
+  const bool all_missing =
       words == 0 && std::none_of(cells.begin(), cells.end(),
                                  [](auto cell) { return cell.empty(); });
   // pandas and spreadsheets name the time column even when the rest are
   // numbered.
-  return (numbers > words || all_gaps) &&
+  return (numbers > words || all_missing) &&
          (cells.size() == 1 || !IsTimeName(cells[0]));
 }
 
@@ -297,7 +297,7 @@ bool IsComment(std::string_view line) {
   line = Trim(line);
   // A spreadsheet's errors also begin so.
   return line.starts_with('#') &&
-         !IsGap(line.substr(0, line.find_first_of(kDelimiters)));
+         !IsMissing(line.substr(0, line.find_first_of(kDelimiters)));
 }
 
 absl::StatusOr<CsvLayout> DetectLayout(const std::vector<NumberedLine>& sample,

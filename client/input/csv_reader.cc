@@ -166,8 +166,8 @@ absl::StatusOr<bool> CsvReader::NextRow() {
       ASSIGN_OR_RETURN(const bool found, NextRecord());
       if (!found) break;
     }
-    // A line of empty cells that more rows follow is a row of gaps, unless rows
-    // have times. Then it is a spreadsheet's spacing.
+    // A line of empty cells that more rows follow is a row of missing values,
+    // unless rows have times. Then it is a spreadsheet's spacing.
     if (has_time_) empty_lines_.clear();
     if (!empty_lines_.empty() && empty_lines_.front() < record_.number) {
       empty_lines_.pop_front();

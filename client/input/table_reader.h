@@ -30,7 +30,7 @@ struct ReadOptions {
 // Some rows of a table.
 struct TableBatch {
   size_t rows = 0;
-  // One of these holds the values, with NaN for a gap.
+  // One of these holds the values, with NaN for a missing one.
   std::vector<float> floats;
   std::vector<double> doubles;
   // As in compressed sparse rows; both are empty for dense ones.

@@ -79,7 +79,6 @@ absl::StatusOr<v1::Stream> Upload(
     const std::function<absl::Status(const PieceSink&)>& produce) {
   v1::Stream stream;
   Exchange exchange(connection, method, request.name(), stream, absl::OkStatus);
-
   RETURN_IF_ERROR(produce([&](const std::string& piece) {
     request.set_data(piece);
     return exchange.Send(request);

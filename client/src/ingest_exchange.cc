@@ -104,8 +104,9 @@ absl::Status IngestExchange::SendWaiting() {
       TakeDeclarations(first, columns);
       TakeDeclarations(columns, first);
       unanswered_.front().request.set_resumes_producer(
-          last_learnt_ &&
-          std::chrono::system_clock::now() - *last_learnt_ < kSafeToResend);
+          acknowledged_sent_ &&
+          std::chrono::system_clock::now() - *acknowledged_sent_ <
+              kSafeToResend);
     }
   }
   while (next_to_send_ < batches_)
@@ -117,7 +118,7 @@ absl::Status IngestExchange::SendWaiting() {
 absl::Status IngestExchange::TakeResponse() {
   if (!unanswered_.empty()) {
     if (unanswered_.front().request.temporary_producer())
-      last_learnt_ = unanswered_.front().sent;
+      acknowledged_sent_ = unanswered_.front().sent;
     spare_ = std::move(*unanswered_.front().request.mutable_rows());
     TakeDeclarations(spare_, columns_);
     unanswered_.pop_front();

@@ -50,7 +50,7 @@ class IngestExchange {
   Backoff backoff_;
   std::optional<Producer> temporary_;
   // When its last acknowledged batch was sent.
-  std::optional<std::chrono::system_clock::time_point> last_learnt_;
+  std::optional<std::chrono::system_clock::time_point> acknowledged_sent_;
 
   std::deque<Batch> unanswered_;
   // The names and counters in force before the first of them.

@@ -68,6 +68,12 @@ void ThreadPool::Submit(std::function<void()> task) {
   task_added_.notify_one();
 }
 
+void ThreadPool::Drain() {
+  const MutexLock lock(mutex_);
+  while (!tasks_.empty() || idle_ < std::ssize(workers_))
+    mutex_.Wait(all_idle_);
+}
+
 void ThreadPool::ParallelFor(int64_t count,
                              absl::FunctionRef<void(int64_t)> body) {
   int64_t helpers = std::min<int64_t>(count, std::ssize(workers_)) - 1;
@@ -91,6 +97,7 @@ void ThreadPool::Work() {
     {
       const MutexLock lock(mutex_);
       ++idle_;
+      if (tasks_.empty()) all_idle_.notify_all();
       while (tasks_.empty() && !stopping_) mutex_.Wait(task_added_);
       --idle_;
       if (tasks_.empty()) return;

@@ -31,6 +31,9 @@ class ThreadPool final : public Executor {
 
   void Submit(std::function<void()> task) override;
 
+  // Waits until no task is queued or running. A task must not call it.
+  void Drain();
+
   // Runs body(0) to body(count - 1) and waits for them. The caller takes part
   // and only idle workers help, so it is safe to call from within a task.
   void ParallelFor(int64_t count, absl::FunctionRef<void(int64_t)> body);
@@ -40,6 +43,7 @@ class ThreadPool final : public Executor {
 
   Mutex mutex_;
   std::condition_variable task_added_;
+  std::condition_variable all_idle_;
   std::deque<std::function<void()>> tasks_ ABSL_GUARDED_BY(mutex_);
   int64_t idle_ ABSL_GUARDED_BY(mutex_) = 0;
   bool stopping_ ABSL_GUARDED_BY(mutex_) = false;

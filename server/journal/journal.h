@@ -73,9 +73,10 @@ class Journal {
   bool broken() const { return chain_->broken; }
   bool has_log() const { return log_entries_ > 0; }
 
-  // Loading takes these two steps, and mends a broken journal. The first waits
-  // for pending changes, and grows `memory` as it reads. The second passes each
-  // entry of the log to `apply`, with a decoder that has its call's columns.
+  // Loading takes these two steps, and repairs a broken journal. The first
+  // waits for pending changes, and grows `memory` as it reads. The second
+  // passes each entry of the log to `apply`, with a decoder that has its call's
+  // columns.
   absl::StatusOr<SavedStream> ReadCheckpoint(Reservation& memory);
   absl::Status Replay(
       absl::FunctionRef<absl::Status(const v1::LogEntry&, RowsDecoder&)> apply);

@@ -200,9 +200,9 @@ Index BlockBuilder::VaryingColumns(const Metric& metric) const {
   return count;
 }
 
-// A column that is present half as often as the others is learnt at half its
-// share of each direction. If all lack equally many values, the directions are
-// right.
+// A column that is present half as often as the fullest is learnt at half its
+// true part in each direction. Values that all columns lack equally often
+// shrink the energies but do not turn the directions, so they add nothing here.
 double BlockBuilder::UnlearntVariance(const Metric& metric) const {
   if (options_.preprocess != Preprocess::kStandardize) return 0;
   const ColumnMoments& all = moments();

@@ -34,7 +34,6 @@ PublishedModel::PublishedModel(std::shared_ptr<const Model> model,
     : model_(std::move(model)),
       judge_(std::move(judge)),
       schema_(std::move(schema)),
-
       info_(InfoOf(*model_, schema_, version)) {
   // The stream may have gained columns since the model was made.
   schema_.width = model_->facts().width;

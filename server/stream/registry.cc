@@ -65,6 +65,8 @@ Registry::Registry(const Resources& resources, uint64_t entropy)
 
 Registry::~Registry() {
   if (journals_) journals_->store.Drain();
+  // A task may hold a deleted stream, whose journal refers to this registry.
+  resources_.pool.Drain();
 }
 
 absl::Status Registry::Recover() {

@@ -66,7 +66,7 @@ absl::Status CheckArrays(const v1::Samples& samples) {
 // While nothing more comes, it is the sender that has stalled, and not a
 // series.
 bool ScrapeAssembler::Front::IsDue(const v1::GatheringRules& rules) const {
-  if (whole) return arrivals[0] < rules.settled_before();
+  if (complete) return arrivals[0] < rules.settled_before();
   return arrivals[0] < rules.abandoned_before() ||
          std::any_of(arrivals.begin(), arrivals.end(), [&](int64_t later) {
            return later < rules.overdue_before() &&
@@ -211,7 +211,7 @@ void ScrapeAssembler::AddSample(uint32_t place, int64_t unix_nanos,
   counts.set_accepted(counts.accepted() + 1);
 }
 
-int64_t ScrapeAssembler::WholeThrough() const {
+int64_t ScrapeAssembler::CompleteThrough() const {
   int64_t through = INT64_MAX;
   for (const Series& series : series_) {
     if (series.awaited())
@@ -222,10 +222,10 @@ int64_t ScrapeAssembler::WholeThrough() const {
 
 ScrapeAssembler::Front ScrapeAssembler::FrontAt(
     std::map<int64_t, Row>::const_iterator row, uint64_t waiting,
-    int64_t whole_through) const {
-  Front front{row->first <= whole_through || waiting > kFarBehindRows,
+    int64_t complete_through) const {
+  Front front{row->first <= complete_through || waiting > kFarBehindRows,
               {row->second.arrived}};
-  for (; !front.whole && row != rows_.end(); ++row) {
+  for (; !front.complete && row != rows_.end(); ++row) {
     if (row->second.arrived > front.arrivals.back())
       front.arrivals.push_back(row->second.arrived);
   }
@@ -234,18 +234,18 @@ ScrapeAssembler::Front ScrapeAssembler::FrontAt(
 
 std::optional<ScrapeAssembler::Front> ScrapeAssembler::front() const {
   if (rows_.empty()) return std::nullopt;
-  return FrontAt(rows_.begin(), rows_.size(), WholeThrough());
+  return FrontAt(rows_.begin(), rows_.size(), CompleteThrough());
 }
 
 v1::Rows ScrapeAssembler::Due(const v1::GatheringRules& rules) const {
   v1::Rows due;
-  const int64_t whole_through = WholeThrough();
+  const int64_t complete_through = CompleteThrough();
   uint64_t left = rows_.size();
   for (auto at = rows_.begin(); at != rows_.end(); ++at) {
     const auto& [time, row] = *at;
     const bool crowded = left > kMaxRowsBeforeFlush ||
                          left * series_.size() > kMaxValuesBeforeFlush;
-    if (!crowded && !FrontAt(at, left, whole_through).IsDue(rules)) break;
+    if (!crowded && !FrontAt(at, left, complete_through).IsDue(rules)) break;
     due.add_unix_nanos(time);
     due.mutable_doubles()->Add(row.values.begin(), row.values.end());
     due.mutable_doubles()->Resize(

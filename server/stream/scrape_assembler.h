@@ -26,7 +26,7 @@ class ScrapeAssembler {
  public:
   // What decides whether the oldest row is due.
   struct Front {
-    bool whole = false;  // Complete, or left far behind.
+    bool complete = false;  // Or left so far behind that it counts as such.
     // When it came, and then the later times at which rows after it came.
     std::vector<int64_t> arrivals;
 
@@ -75,9 +75,9 @@ class ScrapeAssembler {
   using Series = v1::Gathering::Series;
 
   static Growth SizeOf(uint64_t series, uint64_t name_bytes, uint64_t rows);
-  int64_t WholeThrough() const;
+  int64_t CompleteThrough() const;
   Front FrontAt(std::map<int64_t, Row>::const_iterator row, uint64_t waiting,
-                int64_t whole_through) const;
+                int64_t complete_through) const;
   bool IsAheadOf(int64_t unix_seconds) const;
   void ForgetFutureTimes(int64_t unix_nanos, int64_t unix_seconds);
   bool IsPast(int64_t unix_nanos) const;

@@ -59,7 +59,7 @@ absl::Status Stream::Ready(const CancellationToken& caller) {
     Publish(std::make_shared<StreamView>(state_->View()), nullptr);
   }
   // Loading has settled every commit, so a call whose last batch was not
-  // stored has heard of it by now.
+  // stored has failed by now.
   return caller.Check();
 }
 

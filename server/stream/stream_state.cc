@@ -365,12 +365,16 @@ StreamView StreamState::View() const {
     view.oldest_scrape = scrapes_->front();
     summary.set_waiting_rows(scrapes_->waiting_rows());
   }
-  // Before its first rows, it answers for one dense column.
-  if (const auto config =
-          learner_ ? config_ : CompleteConfig(config_, 1, /*sparse=*/false);
-      config.ok()) {
+  // Before its first rows, it answers for one column: a sparse one needs the
+  // fewest rows, and a dense one has the most use for a survey.
+  const auto config_for = [&](bool sparse) -> absl::StatusOr<v1::StreamConfig> {
+    return learner_ ? config_ : CompleteConfig(config_, 1, sparse);
+  };
+  if (const auto config = config_for(/*sparse=*/true); config.ok())
     summary.set_rows_needed(RowsNeeded(*config));
-    summary.set_takes_survey(rows() == 0 &&
+  if (rows() == 0) {
+    const auto config = config_for(/*sparse=*/false);
+    summary.set_takes_survey(config.ok() &&
                              ToLearnerOptions(*config).takes_survey());
   }
   if (!learner_) return view;

@@ -274,3 +274,13 @@ def test_a_scan_under_nohup_outlives_a_hang_up(server):
         process.send_signal(signal.SIGHUP)
         printed, errors = process.communicate(lines, timeout=60)
     assert process.returncode == 0 and len(printed.splitlines()) == 1001, errors
+
+
+def test_json_escapes_what_could_command_a_terminal(server, tmp_path):
+    names = ["c\u009b31m", "x\u202ey", "a<b>", "\u00e9"]
+    (tmp_path / "rows.csv").write_text(",".join(names) + "\n1,2,3,4\n", encoding="utf-8")
+    server.ctl("create", "s")
+    server.ctl("push", "s", tmp_path / "rows.csv")
+    printed = server.ctl("info", "s", "--json").stdout
+    assert r'["c\u009b31m", "x\u202ey", "a\u003cb\u003e", "' + '\u00e9"]' in printed
+    assert server.info("s")["column_names"] == names

@@ -87,6 +87,35 @@ def test_an_abandoned_move_can_be_unfenced(server, stub):
     assert ingest(stub, dense(np.eye(2)), "t").stream_rows == 2
 
 
+def test_unfencing_a_slot_covers_streams_that_were_fenced_by_name(server, stub):
+    server.ctl("create", "s")
+    stub.Fence(api.FenceRequest(names=["s"], fenced=True))
+    assert "unfenced 1 stream" in server.ctl("unfence", "--slots", "0-255").stderr
+    push(server)
+
+
+def test_a_name_that_has_moved_is_unfenced_only_by_force(server, target):
+    server.ctl("create", "s")
+    move(server, target)
+    assert "would start a second one" in server.ctl("unfence", "s", status=1).stderr
+    assert "fenced" in server.ctl("--retry-for", 0, "create", "s", status=1).stderr
+    server.ctl("unfence", "s", "--force")
+    server.ctl("create", "s")
+
+
+@pytest.mark.parametrize("what", [["s", "t"], ["--slots", "0-255"]])
+def test_half_a_move_says_so_each_time_and_can_be_reversed(server, what):
+    for name in "s", "t":
+        server.ctl("create", name)
+    push(server)
+    with Server("--max-streams", 1) as small:
+        for _ in range(2):
+            assert "the streams take no rows" in move(server, small, *what, status=1)
+        assert "moved 1 stream" in move(small, server, *what)
+    push(server)
+    assert (server.info("s")["rows"], server.info("t")["fenced"]) == (20, False)
+
+
 def test_an_ephemeral_stream_stays_ephemeral(server, target):
     server.ctl("create", "s", "--ephemeral")
     push(server)

@@ -34,6 +34,16 @@ TEST(ThreadPoolTest, NestedLoopsRunEachIndexOnce) {
   EXPECT_THAT(counts, testing::Each(50));
 }
 
+TEST(ThreadPoolTest, DrainWaitsForTasksThatTasksSubmit) {
+  ThreadPool pool(2);
+  int finished = 0;
+  for (int round = 1; round <= 200; ++round) {
+    pool.Submit([&] { pool.Submit([&] { ++finished; }); });
+    pool.Drain();
+    ASSERT_EQ(finished, round);
+  }
+}
+
 TEST(StrandTest, RunsInOrderAndHoldsOneWorker) {
   std::vector<int> order;
   std::latch other_ran(1);

@@ -7,7 +7,7 @@ from typing import Optional
 
 def issue(folder: Path, name: str, authority: Optional[str] = None) -> None:
     """Writes NAME.crt and NAME.key: an authority, or a certificate for loopback from one."""
-    signing = [] if authority is None else [
+    signing = ["-addext", "keyUsage=keyCertSign"] if authority is None else [
         "-CA", f"{authority}.crt", "-CAkey", f"{authority}.key",
         "-addext", "basicConstraints=CA:FALSE",
         "-addext", "subjectAltName=IP:127.0.0.1,DNS:sketchd"]

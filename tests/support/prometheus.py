@@ -28,6 +28,15 @@ class Prometheus:
                 for moment, _ in series["values"]]
 
 
+def _sysfs(folder: Path) -> Path:
+    """node_exporter 1.9 crashes unless it finds a CPU there, and a chroot may have no /sys."""
+    cpu = "devices/system/cpu/cpu0"
+    if Path("/sys", cpu).exists():
+        return Path("/sys")
+    (folder / "sys" / cpu).mkdir(parents=True)
+    return folder / "sys"
+
+
 @contextlib.contextmanager
 def prometheus(server: Server, folder: Path, interval: str,
                queue: str = "{}") -> Iterator[Prometheus]:
@@ -39,7 +48,8 @@ def prometheus(server: Server, folder: Path, interval: str,
                       .replace("127.0.0.1:9100", exporter).replace("15s", interval)
                       .replace("/api/v1/write\n", f"/api/v1/write\n    queue_config: {queue}\n"))
     with (folder / "prometheus.log").open("w") as log, \
-            running("prometheus-node-exporter", f"--web.listen-address={exporter}", log=log), \
+            running("prometheus-node-exporter", f"--web.listen-address={exporter}",
+                    f"--path.sysfs={_sysfs(folder)}", log=log), \
             running("prometheus", f"--config.file={config}", f"--web.listen-address={address}",
                     f"--storage.tsdb.path={folder / 'tsdb'}", log=log):
         wait_until(lambda: "ready to receive web requests" in Path(log.name).read_text())

@@ -54,7 +54,7 @@ class StreamView {
     }
     const progress = Object.assign(make('progress'), {value: rows, max: Math.max(rows + needed, 1)});
     const words = rows > 0 ? `Learning what is normal. Rows can be flagged after ${counted(needed, 'more row')}.` :
-        stream.waiting_rows > 0 ? 'Gathering its first scrape.' : 'Waiting for its first rows.';
+        stream.waiting_rows > 0 ? 'Receiving its first scrape.' : 'Waiting for its first rows.';
     return [facts, make('div.panel', make('p', words), progress)];
   }
 
