@@ -4,4 +4,5 @@
 set -euo pipefail
 
 # Many tests wait for another process, so more run at once than there are cores.
-exec ctest --test-dir "$1" --parallel "$(($(nproc) + 1))" --output-on-failure --no-tests=error "${@:2}"
+exec ctest --test-dir "$1" --parallel "$(($(nproc) + 1))" --output-on-failure --no-tests=error \
+  --no-label-summary "${@:2}"
