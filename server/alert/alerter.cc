@@ -31,12 +31,10 @@ void FrozenJudge::Save(const StateWriter& writer) const {
 
 absl::StatusOr<FrozenJudge> FrozenJudge::Load(const StateReader& reader,
                                               const AlertOptions& options) {
-  FrozenJudge judge(options, std::nullopt);
-  if (reader.HasSection("calibration")) {
-    ASSIGN_OR_RETURN(judge.calibration_,
-                     Calibration::Load(reader.Section("calibration")));
-  }
-  return judge;
+  if (!reader.HasSection("calibration")) return FrozenJudge(options);
+  ASSIGN_OR_RETURN(Calibration calibration,
+                   Calibration::Load(reader.Section("calibration")));
+  return FrozenJudge(options, std::move(calibration));
 }
 
 absl::Status Calibrator::Add(const Model& model, const RowBatch& rows,

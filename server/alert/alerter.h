@@ -33,6 +33,7 @@ struct Observations {
 // Judges rows one by one, against a model that does not change. Immutable.
 class FrozenJudge {
  public:
+  explicit FrozenJudge(const AlertOptions& options) : options_(options) {}
   FrozenJudge(const AlertOptions& options,
               std::optional<Calibration> calibration)
       : options_(options), calibration_(std::move(calibration)) {}
