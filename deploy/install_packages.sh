@@ -32,7 +32,7 @@ echo "Installing ${missing[*]}" >&2
 "${apt[@]}" update </dev/null >&2 || echo "Some package lists could not be updated." >&2
 grpc=$(LC_ALL=C apt-cache policy libgrpc++-dev | awk '$1 == "Candidate:" { print $2 }')
 if [[ $grpc == [0-9]* ]] && dpkg --compare-versions "$grpc" lt 1.51; then
-  fail "this release has gRPC $grpc, and 1.51 is needed: use Debian 12, Ubuntu 24.04 or later"
+  fail "this release has gRPC $grpc, and 1.51 is needed: use Debian 12 or 13"
 fi
 # Debian would start Prometheus and HAProxy as services, facing the network. The
 # tests only need their programs.

@@ -46,9 +46,14 @@ add_library(sketchd_learn STATIC
 target_link_libraries(sketchd_learn PUBLIC sketchd_model)
 
 add_library(sketchd_alert STATIC
-  alert/alerter.cc alert/calibration.cc alert/decision.cc alert/explanation.cc alert/incidents.cc
-  alert/monitor.cc alert/running_calibration.cc alert/score_digest.cc alert/score_history.cc)
+  alert/alerter.cc alert/baseline.cc alert/calibration.cc alert/column_detectors.cc
+  alert/decision.cc alert/detectors.cc alert/excursion.cc alert/explanation.cc
+  alert/frozen_judge.cc alert/incidents.cc alert/monitor.cc alert/recurring_jobs.cc
+  alert/relation_detectors.cc alert/residual_model.cc alert/row_clock.cc alert/row_scorer.cc
+  alert/running_calibration.cc alert/score_digest.cc alert/score_history.cc alert/season.cc
+  alert/season_table.cc alert/subspace.cc)
 target_link_libraries(sketchd_alert PUBLIC sketchd_learn)
+target_compile_options(sketchd_alert PRIVATE -fopenmp-simd -fno-trapping-math -fno-math-errno)
 
 add_library(sketchd_schema STATIC
   schema/column_map.cc schema/column_names.cc schema/counter_rates.cc schema/rows_decoder.cc

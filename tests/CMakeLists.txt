@@ -10,7 +10,7 @@ function(sketchd_test name)
   add_executable(${name} ${test_SOURCES})
   target_link_libraries(${name} PRIVATE ${test_LIBRARIES} GTest::gmock GTest::gtest_main)
   add_test(NAME ${name} COMMAND ${name} --gtest_brief=1)
-  set_tests_properties(${name} PROPERTIES TIMEOUT 900 LABELS "${test_LABELS}")
+  set_tests_properties(${name} PROPERTIES TIMEOUT 900 COST 60 LABELS "${test_LABELS}")
 endfunction()
 
 add_library(sketchd_test_support STATIC server/support.cc)
@@ -23,6 +23,7 @@ sketchd_test(sketch_test LIBRARIES sketchd_test_support SOURCES
   LABELS server/linalg server/sketch server/model tests/server/sketch)
 sketchd_test(stream_test LIBRARIES sketchd_test_support SOURCES
   server/alert/alerts_test.cc server/alert/calibration_test.cc server/alert/incidents_test.cc
+  server/alert/monitor_test.cc server/alert/residual_model_test.cc
   server/base/machine_test.cc server/journal/export_format_test.cc
   server/learn/online_learner_test.cc server/learn/preprocessing_test.cc server/model/model_test.cc
   server/schema/columns_test.cc server/stream/parts_test.cc server/stream/refusals_test.cc
@@ -82,6 +83,7 @@ sketchd_e2e(compatibility 3 client proto server tests/compatibility tests/suppor
 sketchd_e2e(crashes 15 server/journal server/store)
 sketchd_e2e(dashboard 20 client/cli/web client/common/web server/http)
 sketchd_e2e(durability 25 server/journal server/store server/stream tests/formats)
+sketchd_e2e(faults 10 server/alert)
 sketchd_e2e(http 10 server/http server/telemetry)
 sketchd_e2e(input_files 15 client/input)
 sketchd_e2e(kubernetes 5 deploy/kubernetes)

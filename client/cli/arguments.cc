@@ -71,6 +71,9 @@ void AddOutputFlags(CLI::App& app, Arguments& arguments) {
   app.add_flag("--full-leverage", arguments.full_leverage,
                "Add a CSV column for the exact sketch's Mahalanobis score")
       ->group("Output");
+  app.add_flag("--incidents", arguments.incidents,
+               "Add a last CSV column: the number of the incident that is open")
+      ->group("Output");
 }
 
 CLI::App& AddCommand(CLI::App& app, const std::string& name,

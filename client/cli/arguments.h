@@ -46,6 +46,7 @@ struct Arguments {
   bool online = false;
   bool unchecked = false;
   bool full_leverage = false;
+  bool incidents = false;
   bool json = false;
   uint64_t version = 0;
   OutputStyle style = OutputStyle::kAuto;

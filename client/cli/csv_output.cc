@@ -14,11 +14,13 @@ namespace {
 
 class CsvOutput final : public ScoreOutput {
  public:
-  explicit CsvOutput(bool full_leverage)
+  CsvOutput(bool full_leverage, bool incidents)
       : full_leverage_(full_leverage),
+        incidents_(incidents),
         text_(absl::StrCat("row,time,leverage,distance,ridge,score,p_value,"
                            "anomaly,top_columns",
-                           full_leverage ? ",full_leverage" : "", "\n")) {}
+                           full_leverage ? ",full_leverage" : "",
+                           incidents ? ",incident" : "", "\n")) {}
 
   absl::Status Add(const ScoredRow& row) override {
     const v1::RowScore& score = row.score;
@@ -39,6 +41,9 @@ class CsvOutput final : public ScoreOutput {
         ",", CsvCell(absl::StrJoin(score.top_columns(), "|", append_name)));
     if (full_leverage_)
       AddNumber(score.has_full_leverage(), score.full_leverage());
+    if (incidents_) text_ += ',';
+    if (incidents_ && score.incident() > 0)
+      absl::StrAppend(&text_, score.incident());
     text_ += '\n';
     return text_.size() < 1 << 16 ? absl::OkStatus() : Flush();
   }
@@ -59,13 +64,15 @@ class CsvOutput final : public ScoreOutput {
   }
 
   bool full_leverage_;
+  bool incidents_;
   std::string text_;
 };
 
 }  // namespace
 
 std::unique_ptr<ScoreOutput> MakeCsvOutput(const Arguments& arguments) {
-  return std::make_unique<CsvOutput>(arguments.full_leverage);
+  return std::make_unique<CsvOutput>(arguments.full_leverage,
+                                     arguments.incidents);
 }
 
 }  // namespace sketchd::cli

@@ -9,6 +9,7 @@
 #include "absl/time/time.h"
 #include "client/cli/safe_text.h"
 #include "client/cli/text_table.h"
+#include "client/common/incident_words.h"
 #include "client/common/spelling.h"
 #include "client/common/text.h"
 
@@ -133,6 +134,25 @@ std::string DescribePeak(const v1::RowScore& score) {
                       absl::StrJoin(score.top_columns(), ", ", append));
 }
 
+std::string DescribeProblem(const v1::Incident& incident) {
+  if (incident.peak_score().top_columns().empty()) return "";
+  const auto name = [](const v1::TopColumn& column) {
+    return absl::StrCat(column.name().empty() ? "column " : "", NameOf(column));
+  };
+  const v1::TopColumn& worst = incident.peak_score().top_columns(0);
+  std::string text = absl::StrCat(name(worst), " ", KindWords(worst.kind()));
+  const auto& first = incident.start_score().top_columns();
+  if (!first.empty() && std::none_of(first.begin(), first.end(),
+                                     [&](const v1::TopColumn& column) {
+                                       return name(column) == name(worst);
+                                     }))
+    absl::StrAppend(&text, "; ", name(first[0]), " moved first");
+  absl::StrAppend(
+      &text, "; ",
+      incident.open() ? "still open" : EndingWords(incident.ending()));
+  return text;
+}
+
 std::string DescribeIncident(const v1::Incident& incident) {
   const std::string when =
       incident.start().has_unix_nanos()
@@ -142,10 +162,12 @@ std::string DescribeIncident(const v1::Incident& incident) {
           : "";
   return absl::StrCat(
       "incident ", incident.number(),
-      incident.open() ? absl::StrCat(" open since row ", incident.start().row())
-                      : absl::StrCat(" closed, rows ", incident.start().row(),
-                                     "-", incident.end().row()),
-      when, "; peak ", DescribePeak(incident.peak_score()));
+      incident.open()
+          ? absl::StrCat(" open since row ", incident.start().row())
+          : absl::StrCat(" closed, rows ", incident.start().row(), "-",
+                         std::max(incident.end().row(), incident.last().row())),
+      when, ": ", DescribeProblem(incident), "; peak ",
+      DescribePeak(incident.peak_score()));
 }
 
 std::string DescribeSketch(const v1::StreamConfig& config) {

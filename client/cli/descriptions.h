@@ -23,6 +23,10 @@ std::string DescribeTopColumns(const v1::RowScore& score);
 // An anomaly on one line: its score, and its top columns' values.
 std::string DescribePeak(const v1::RowScore& score);
 
+// Such as "web.cpu is stuck; recovered", with the column that moved first if
+// that is another.
+std::string DescribeProblem(const v1::Incident& incident);
+
 // An incident on one line.
 std::string DescribeIncident(const v1::Incident& incident);
 

@@ -21,7 +21,7 @@ void KeepWorst(std::vector<FileIncident>& incidents, size_t limit) {
 
 std::string FileIncident::Rows() const {
   const uint64_t first = incident.start().row();
-  const uint64_t last = incident.end().row();
+  const uint64_t last = incident.last().row();
   return first == last ? absl::StrCat("row ", first)
                        : absl::StrCat("rows ", first, "-", last);
 }
@@ -29,24 +29,39 @@ std::string FileIncident::Rows() const {
 void Findings::Add(const ScoredRow& row) {
   ++rows_;
   judged_rows_ += row.score.has_p_value() ? 1 : 0;
-  if (!row.score.anomaly()) return;
-  ++flagged_rows_;
+  flagged_rows_ += row.score.anomaly() ? 1 : 0;
+  if (row.score.incident_ending() != v1::Incident::ENDING_UNSPECIFIED &&
+      !incidents_.empty() && incidents_.back().incident.open()) {
+    incidents_.back().incident.set_open(false);
+    incidents_.back().incident.set_ending(row.score.incident_ending());
+  }
+  if (row.score.anomaly() || row.score.abnormal()) AddAbnormal(row);
+}
+
+void Findings::AddAbnormal(const ScoredRow& row) {
   v1::Moment moment;
   moment.set_row(row.row);
   if (row.unix_nanos) moment.set_unix_nanos(*row.unix_nanos);
+  // A push may begin in an incident; it counts from its first anomaly here.
   const bool begins =
       incidents_.empty() ||
       row.score.incident() != incidents_.back().incident.number();
+  if (begins && !row.score.anomaly()) return;
   if (begins) {
     ++incident_count_;
     if (incidents_.size() > 2 * limit_) KeepWorst(incidents_, limit_);
     incidents_.push_back({.start_time = row.time});
-    incidents_.back().incident.set_number(row.score.incident());
-    *incidents_.back().incident.mutable_start() = moment;
+    v1::Incident& begun = incidents_.back().incident;
+    begun.set_number(row.score.incident());
+    begun.set_open(true);
+    *begun.mutable_start() = moment;
+    *begun.mutable_start_score() = row.score;
   }
   incidents_.back().end_time = row.time;
   v1::Incident& incident = incidents_.back().incident;
-  *incident.mutable_end() = moment;
+  *incident.mutable_last() = moment;
+  incident.set_abnormal_rows(incident.abnormal_rows() + 1);
+  if (!row.score.anomaly()) return;
   incident.set_flagged_rows(incident.flagged_rows() + 1);
   if (begins || row.score.score() > incident.peak_score().score()) {
     *incident.mutable_peak() = moment;
@@ -71,7 +86,7 @@ std::string Findings::Headline() const {
 }
 
 bool Findings::CouldBeChance(const v1::Incident& incident) const {
-  return incident.flagged_rows() == 1 &&
+  return incident.abnormal_rows() == 1 &&
          incident.peak_score().p_value() * static_cast<double>(judged_rows_) >
              0.05;
 }

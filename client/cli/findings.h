@@ -41,6 +41,8 @@ class Findings {
   bool CouldBeChance(const v1::Incident& incident) const;
 
  private:
+  void AddAbnormal(const ScoredRow& row);
+
   size_t limit_;
   uint64_t rows_ = 0;
   uint64_t judged_rows_ = 0;

@@ -73,6 +73,9 @@ void AddModelFlags(CLI::App& app, v1::StreamConfig& config) {
       ->type_name("P");
   add("--min-deviation", "min_deviation",
       "Flag no row unless a column is off by this much, in its own unit");
+  add("--accept-after", "accept_after_seconds",
+      "End an incident as the new normal after so long; by default a day")
+      ->type_name("SECONDS");
   add("--width", "width",
       "The number of columns; by default, that of the first rows");
   add("--precision", "precision", "The sketch's number format");

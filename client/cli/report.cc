@@ -92,13 +92,15 @@ std::string Report::IncidentCard(const FileIncident& found) const {
   return absl::StrFormat(
       R"(<article class="%s" data-start="%s" data-end="%s"><header><h3>%s</h3><span>%s</span>)"
       R"(<span>peak score <b>%s</b> at row %d, p %s%s</span><button>Show on chart</button></header>)"
-      "<table><tr><th>Column<th>Observed<th>Expected<th>Share%s</table></"
+      "<p>%s</p><table><tr><th>Column<th>Observed<th>Expected<th>Share%s</"
+      "table></"
       "article>\n",
       mild ? "mild" : "",
       Position(incident.start().row(), incident.start().unix_nanos()),
-      Position(incident.end().row(), incident.end().unix_nanos()), found.Rows(),
-      Escaped(when), Figure(peak.score()), incident.peak().row(),
-      PValueText(peak.p_value()), mild ? "; could be chance" : "", columns);
+      Position(incident.last().row(), incident.last().unix_nanos()),
+      found.Rows(), Escaped(when), Figure(peak.score()), incident.peak().row(),
+      PValueText(peak.p_value()), mild ? "; could be chance" : "",
+      Escaped(DescribeProblem(incident)), columns);
 }
 
 std::string Report::Html(const std::string& subject,

@@ -82,6 +82,15 @@ double CalibrationShare(const v1::Stream& stream, bool sparse) {
   return sparse ? 1 : rows / static_cast<double>(stream.rows());
 }
 
+// A wide table without times is more likely a matrix than a time series, and is
+// several times quicker to judge row by row.
+bool IsSeries(const v1::Stream& stream, bool sparse) {
+  constexpr uint32_t kMaxUntimedWidth = 4096;
+  return !sparse && stream.config().preprocess() != v1::PREPROCESS_NONE &&
+         (stream.has_latest_unix_nanos() ||
+          stream.config().width() <= kMaxUntimedWidth);
+}
+
 absl::Status ScanTwoPass(const Client& client, const v1::Stream& created,
                          RowJob& job) {
   const std::string& name = created.name();
@@ -99,14 +108,16 @@ absl::Status ScanTwoPass(const Client& client, const v1::Stream& created,
   Say(shape);
   SayWarnings(model);
 
+  const bool sparse = job.feed().sparse();
+  const bool series = IsSeries(stream, sparse);
   if (absl::Status calibrated =
-          job.Calibrate(0, CalibrationShare(stream, job.feed().sparse()))
-              .status();
+          series ? job.CalibrateSeries()
+                 : job.Calibrate(0, CalibrationShare(stream, sparse)).status();
       !calibrated.ok()) {
     if (!absl::IsFailedPrecondition(calibrated)) return calibrated;
     Note(absl::StrCat("no row can be flagged: ", CauseOf(calibrated)));
   }
-  RETURN_IF_ERROR(job.Score(Against::NewestModel()));
+  RETURN_IF_ERROR(job.Score({.series = series}));
   return job.WriteReport(DescribeMethod("Two-pass", shape, stream));
 }
 

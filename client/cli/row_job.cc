@@ -117,6 +117,11 @@ absl::StatusOr<v1::ModelInfo> RowJob::Calibrate(uint64_t version,
   return model;
 }
 
+absl::Status RowJob::CalibrateSeries() {
+  v1::ModelInfo model;
+  return Send("calibrating", *client_.OpenCalibrateSeries(name_, model));
+}
+
 absl::Status RowJob::Score(Against against) {
   return Send("scoring", *client_.OpenScore(name_, StartOutput(), against));
 }

@@ -32,6 +32,7 @@ class RowJob {
   absl::Status Learn(bool with_scores);
   // `share` is as in TableFeed::Send.
   absl::StatusOr<v1::ModelInfo> Calibrate(uint64_t version, double share = 1);
+  absl::Status CalibrateSeries();
   absl::Status Score(Against against);
 
   // Writes the report on the scores so far, if one was asked for.

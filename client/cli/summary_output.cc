@@ -78,7 +78,8 @@ class SummaryOutput final : public ScoreOutput {
           Printable(found.start_time), ": score ", Figure(peak.score()), ", p ",
           PValueText(peak.p_value()),
           findings_.CouldBeChance(found.incident) ? " (could be chance)" : "",
-          "\n", DescribeTopColumns(peak));
+          "\n  ", Printable(DescribeProblem(found.incident)), "\n",
+          DescribeTopColumns(peak));
     }
     if (!mild.empty()) {
       absl::StrAppend(&text, "\nMild enough to be chance: ",

@@ -9,10 +9,12 @@
 
 namespace sketchd {
 
-// SKETCH_KIND_ROW_SAMPLE as "row-sample", and any unspecified value as "auto".
+// SKETCH_KIND_ROW_SAMPLE as "row-sample". An unspecified value is "auto" in
+// a setting, and empty in the enums that are nested in messages.
 inline std::string Spelling(
     const google::protobuf::EnumValueDescriptor& value) {
-  if (value.number() == 0) return "auto";
+  if (value.number() == 0)
+    return value.type()->containing_type() == nullptr ? "auto" : "";
   // Every value has the same prefix as the first, PREFIX_UNSPECIFIED.
   const size_t prefix = value.type()->value(0)->name().rfind('_') + 1;
   std::string word = absl::AsciiStrToLower(value.name().substr(prefix));

@@ -27,6 +27,7 @@ inline constexpr char kOverloadedTrailer[] = "sketchd-overloaded";
 inline constexpr char kCauseTrailer[] = "sketchd-cause-bin";
 
 inline constexpr uint64_t kMaxNameBytes = 200;
+inline constexpr double kDefaultAcceptAfterSeconds = 86'400;
 inline constexpr double kDefaultFalseAlarmRate = 0.001;
 
 // Longer waits would overflow a clock.

@@ -2,8 +2,12 @@
 
 #include <algorithm>
 #include <cmath>
+#include <set>
+#include <span>
+#include <string>
 #include <utility>
 
+#include "absl/strings/ascii.h"
 #include "client/common/status_macros.h"
 
 namespace sketchd::input {
@@ -14,6 +18,41 @@ constexpr size_t kMaxRows = 4096;
 constexpr size_t kMaxValues = 16'000'000;
 constexpr uint32_t kMinRises = 3;  // A gauge may well step up once or twice.
 constexpr uint32_t kRisesPerFall = 40;
+
+// Whether the name is that of a level, such as memory in use, which may well
+// only rise for a while. A name that also says it is a total is not.
+bool NamesGauge(const std::string& name) {
+  static const std::set<std::string> gauge_words = {
+      "avail", "available", "current", "depth",      "free",        "heap",
+      "inuse", "length",    "mem",     "memory",     "pct",         "percent",
+      "ratio", "rss",       "size",    "temp",       "temperature", "threads",
+      "used",  "users",     "util",    "utilization"};
+  static const std::set<std::string> counter_words = {
+      "count", "counter", "cumulative", "sum", "total"};
+  // Words end at anything but a letter, and before a capital. Labels do not
+  // count.
+  std::vector<std::string> words(1);
+  char before = 0;
+  for (const char letter : name.substr(0, name.find('{'))) {
+    if (!absl::ascii_isalpha(letter) ||
+        (absl::ascii_isupper(letter) && absl::ascii_islower(before))) {
+      if (!words.back().empty()) words.emplace_back();
+    }
+    if (absl::ascii_isalpha(letter))
+      words.back() += absl::ascii_tolower(letter);
+    before = letter;
+  }
+  if (words.back().empty()) words.pop_back();
+  // Earlier words may name a host or a service, so only the last few count.
+  constexpr size_t kLastWords = 3;
+  const auto last = std::span(words).last(std::min(words.size(), kLastWords));
+  const auto has = [&](const std::set<std::string>& kind) {
+    return std::any_of(last.begin(), last.end(), [&](const std::string& word) {
+      return kind.contains(word);
+    });
+  };
+  return has(gauge_words) && !has(counter_words);
+}
 
 // What one column's steps from row to row look like.
 class Candidate {
@@ -29,8 +68,11 @@ class Candidate {
     if (std::isnan(value)) return;
     whole_ = whole_ && value == std::floor(value);
     negative_ = negative_ || value < 0;
-    const double step = value - std::exchange(last_, value);
+    double step = value - std::exchange(last_, value);
     if (std::isnan(step)) return;
+    constexpr double kWrap = 0x1p32;
+    if (step < 0 && step > -kWrap && value > 0 && step + kWrap < 4 * last_step_)
+      step += kWrap;
     const double step_before = std::exchange(last_step_, step);
     ++steps_;
     rises_ += step > 0 ? 1 : 0;
@@ -101,8 +143,10 @@ std::vector<uint32_t> CounterSearch::FindCounters() {
     if (!error_ahead_.ok()) break;
     const TableBatch& seen = ahead_.emplace_back(std::move(batch));
     if (seen.rows == 0 || !seen.row_starts.empty()) break;
-    for (uint32_t j = 0; rows == 0 && j < width(); ++j)
-      candidates.emplace_back(j);
+    for (uint32_t j = 0; rows == 0 && j < width(); ++j) {
+      if (names().empty() || !NamesGauge(names()[j]))
+        candidates.emplace_back(j);
+    }
     for (size_t i = 0; i < seen.rows && rows < kMaxRows; ++i, ++rows) {
       for (Candidate& candidate : candidates) {
         const size_t at = i * width() + candidate.column();

@@ -17,8 +17,9 @@ namespace sketchd::input {
 // A column is taken for a counter if it is never negative, rises at least three
 // times and 40 times for each fall, and either rises at most steps or holds
 // whole numbers. A steady ramp is left alone: its rate would be constant, and
-// it is as likely to be a coordinate as a counter. So is a whole table that has
-// no times, if one of its rising columns looks like a trend.
+// it is as likely to be a coordinate as a counter. So is a column that is named
+// as a gauge, and a whole table that has no times if one of its rising columns
+// looks like a trend.
 class CounterSearch final : public TableReader {
  public:
   explicit CounterSearch(std::unique_ptr<TableReader> table)

@@ -97,7 +97,20 @@ v1::ScoreRequest ScoreRequestFor(const std::string& name, Against against) {
   request.set_definition(against.online ? v1::DEFINITION_ONLINE
                                         : v1::DEFINITION_TWO_PASS);
   request.set_model_version(against.version);
+  request.set_series(against.series);
   return request;
+}
+
+std::unique_ptr<RowWriter> CalibrateWriter(
+    const std::shared_ptr<const Connection>& connection,
+    const std::string& name, uint64_t version, bool series,
+    v1::ModelInfo& result) {
+  auto request = About<v1::CalibrateRequest>(name);
+  request.set_model_version(version);
+  request.set_series(series);
+  return std::make_unique<
+      BatchingWriter<v1::CalibrateRequest, v1::CalibrateResponse>>(
+      connection, "Calibrate", std::move(request), nullptr, &result);
 }
 
 ScoreSink AppendTo(std::vector<v1::RowScore>& scores) {
@@ -285,11 +298,13 @@ std::unique_ptr<RowWriter> Client::OpenSurvey(const std::string& name) const {
 std::unique_ptr<RowWriter> Client::OpenCalibrate(const std::string& name,
                                                  v1::ModelInfo& result,
                                                  uint64_t version) const {
-  auto request = About<v1::CalibrateRequest>(name);
-  request.set_model_version(version);
-  return std::make_unique<
-      BatchingWriter<v1::CalibrateRequest, v1::CalibrateResponse>>(
-      connection_, "Calibrate", std::move(request), nullptr, &result);
+  return CalibrateWriter(connection_, name, version, /*series=*/false, result);
+}
+
+std::unique_ptr<RowWriter> Client::OpenCalibrateSeries(const std::string& name,
+                                                       v1::ModelInfo& result,
+                                                       uint64_t version) const {
+  return CalibrateWriter(connection_, name, version, /*series=*/true, result);
 }
 
 absl::StatusOr<v1::ModelInfo> Client::GetModelInfo(const std::string& name,

@@ -3,11 +3,11 @@ rule_files: [sketchd.rules.yml]
 evaluation_interval: 1m
 
 tests:
-  - name: an incident alerts from its second row, and silence after ten minutes
+  - name: an incident alerts from its third abnormal row, and silence after ten minutes
     interval: 1m
     input_series:
-      - series: sketchd_stream_incident_flagged_rows{instance="s:7434", stream="node/web-1", column="node_load1"}
-        values: 1 3x5 stale
+      - series: sketchd_stream_incident_abnormal_rows{instance="s:7434", stream="node/web-1", column="node_load1", problem="is stuck at one value"}
+        values: 2 3x5 stale
       - series: sketchd_stream_last_row_timestamp_seconds{instance="s:7434", stream="node/web-1"}
         values: 0 60x1500
     alert_rule_test:
@@ -19,7 +19,7 @@ tests:
           - exp_labels: {severity: warning, instance: "s:7434", stream: node/web-1}
             exp_annotations:
               summary: node/web-1 is behaving abnormally
-              description: "Most to blame: node_load1. 3 rows have been flagged."
+              description: "node_load1 is stuck at one value. 3 rows have been abnormal."
               dashboard: "http://s:7434/#node/web-1"
       - {eval_time: 12m, alertname: SketchdAnomaly}
       - eval_time: 12m

@@ -1,17 +1,16 @@
 groups:
   - name: sketchd-streams
     rules:
-      # A lone flagged row is often chance: one in a thousand is, by default.
+      # A lone odd row is often chance: one in a thousand is flagged, by default.
       - alert: SketchdAnomaly
-        expr: max by (instance, stream) (sketchd_stream_incident_flagged_rows) >= 2
+        expr: max by (instance, stream) (sketchd_stream_incident_abnormal_rows) >= 3
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.stream }} is behaving abnormally"
           # As a label, the column would start a new alert whenever it changed.
           description: >-
-            Most to blame:
-            {{ range printf "sketchd_stream_incident_flagged_rows{stream='%s'}" $labels.stream | query }}{{ .Labels.column }}{{ end }}.
-            {{ $value }} rows have been flagged.
+            {{ range printf "sketchd_stream_incident_abnormal_rows{stream='%s'}" $labels.stream | query }}{{ .Labels.column }} {{ .Labels.problem }}{{ end }}.
+            {{ $value }} rows have been abnormal.
           # With TLS, make this https.
           dashboard: "http://{{ $labels.instance }}/#{{ $labels.stream }}"
 

@@ -1,64 +1,56 @@
 #include "server/alert/alerter.h"
 
-#include "absl/strings/str_cat.h"
+#include <algorithm>
+#include <utility>
+
 #include "client/common/status_macros.h"
 #include "server/alert/decision.h"
+#include "server/alert/monitor.h"
 
 namespace sketchd::server {
+namespace {
 
-std::optional<double> FrozenJudge::threshold() const {
-  if (!calibration_) return std::nullopt;
-  return calibration_->Threshold(options_.false_alarm_rate);
+// The scores of a smaller model are too wild to calibrate on.
+constexpr uint64_t kMinModelRows = 8;
+
+// A frozen model's threshold gets a single draw, so it rests on many scores.
+constexpr double kDistanceMemoryRows = 20'000;
+
+}  // namespace
+
+Alerter::Alerter(const AlertOptions& options)
+    : options_(options),
+      calibration_(options.false_alarm_rate,
+                   {.memory_rows = kDistanceMemoryRows}) {}
+
+Alerter::Alerter(const AlertOptions& options, const LearnerOptions& learning)
+    : Alerter(options) {
+  centered_ = learning.centered();
+  FitMonitor(learning.sketch.width);
 }
 
-absl::StatusOr<std::vector<Verdict>> FrozenJudge::Judge(
-    const Model& model, const RowBatch& rows, const WorkContext& work) const {
-  std::vector<Scores> scores(rows.rows());
-  RETURN_IF_ERROR(model.Score(rows, scores, work));
-  std::vector<Verdict> verdicts(rows.rows());
-  for (Index i = 0; i < rows.rows(); ++i) {
-    verdicts[i] = {.scores = scores[i], .model_rows = model.facts().rows};
-    if (!calibration_) continue;
-    RETURN_IF_ERROR(work.cancellation.Check());
-    Decide(model, *calibration_, options_, rows, i, {}, verdicts[i]);
+Alerter::Alerter(Alerter&& other) noexcept = default;
+Alerter& Alerter::operator=(Alerter&& other) noexcept = default;
+Alerter::~Alerter() = default;
+
+void Alerter::FitMonitor(Index width) {
+  if (!centered_ || width > Monitor::kMaxWidth) {
+    monitor_.reset();
+  } else if (!monitor_) {
+    monitor_ = std::make_unique<Monitor>(options_, width);
   }
-  return verdicts;
 }
 
-void FrozenJudge::Save(const StateWriter& writer) const {
-  if (calibration_) calibration_->Save(writer.Section("calibration"));
-}
-
-absl::StatusOr<FrozenJudge> FrozenJudge::Load(const StateReader& reader,
-                                              const AlertOptions& options) {
-  if (!reader.HasSection("calibration")) return FrozenJudge(options);
-  ASSIGN_OR_RETURN(Calibration calibration,
-                   Calibration::Load(reader.Section("calibration")));
-  return FrozenJudge(options, std::move(calibration));
-}
-
-absl::Status Calibrator::Add(const Model& model, const RowBatch& rows,
-                             const WorkContext& work) {
-  std::vector<Scores> scores(rows.rows());
-  RETURN_IF_ERROR(model.Score(rows, scores, work));
-  for (const Scores& row : scores) digest_.AddInOrder(row.combined);
-  return absl::OkStatus();
-}
-
-absl::StatusOr<FrozenJudge> Calibrator::Finish(
-    const AlertOptions& options) const {
-  ScoreDigest normal = digest_;
-  normal.DropDetachedTop();
-  if (auto calibration = normal.Fit(options.false_alarm_rate))
-    return FrozenJudge(options, std::move(calibration));
-  return absl::FailedPreconditionError(
-      absl::StrCat("calibration takes at least ", ScoreDigest::kMinScores,
-                   " rows, and there were ", normal.count()));
+Index Alerter::MaxBytes(const LearnerOptions& learning) {
+  const Index width = learning.sketch.width;
+  return learning.centered() && width <= Monitor::kMaxWidth
+             ? Monitor::MaxBytes(width)
+             : 0;
 }
 
 absl::StatusOr<std::vector<Verdict>> Alerter::JudgeAndLearn(
     const Observations& observations, OnlineLearner& learner,
-    const WorkContext& work, IncidentListener on_change) {
+    const WorkContext& work, IncidentLog::Listener on_change) {
   const uint64_t first_row = learner.rows();
   const Index count = observations.rows.rows();
   std::vector<Verdict> verdicts(count);
@@ -71,24 +63,95 @@ absl::StatusOr<std::vector<Verdict>> Alerter::JudgeAndLearn(
     const Index taken =
         learner.Step(observations.rows.Slice(done, count - done), work.pool,
                      [&](const Model& model, const RowBatch& rows) {
-                       judged = monitor_.Judge(model, rows, rest, work);
+                       judged = Judge(model, observations, done,
+                                      rest.first(rows.rows()), work);
                      });
     RETURN_IF_ERROR(judged);
-    for (Index i = 0; i < taken && !rest[i].p_value; ++i)
+    for (Index i = 0; i < taken && !rest[i].p_value; ++i) {
       rest[i].rows_needed = needed - i;
+      if (monitor_ && !rest[i].scores)
+        monitor_->Add(observations.rows, done + i,
+                      observations.TimeOf(done + i), nullptr);
+    }
     done += taken;
   }
   for (Index i = 0; i < count; ++i) {
-    Moment moment{first_row + i};
-    if (!observations.unix_nanos.empty())
-      moment.unix_nanos = observations.unix_nanos[i];
+    const Moment moment{first_row + i, observations.TimeOf(i)};
     if (!observations.missing_values.empty())
       verdicts[i].missing_values = observations.missing_values[i];
-    if (incidents_.Add(moment, observations.column_names, verdicts[i]))
-      on_change(incidents_.latest());
+    incidents_.Add(moment, observations.column_names, verdicts[i], on_change);
     history_.Add(moment, verdicts[i]);
   }
   return verdicts;
+}
+
+absl::Status Alerter::Judge(const Model& model,
+                            const Observations& observations, Index first,
+                            std::span<Verdict> verdicts,
+                            const WorkContext& work) {
+  const RowBatch rows = observations.rows.Slice(first, std::ssize(verdicts));
+  RETURN_IF_ERROR(ScoreRows(model, rows, work, verdicts));
+  for (Index i = 0; i < rows.rows(); ++i) {
+    RETURN_IF_ERROR(work.cancellation.Check());
+    const double distance = verdicts[i].scores->combined;
+    Verdict* verdict = calibration_.current() ? &verdicts[i] : nullptr;
+    const bool monitored =
+        monitor_ &&
+        monitor_->Add(rows, i, observations.TimeOf(first + i), verdict);
+    if (verdict != nullptr && !monitored)
+      Decide(model, *calibration_.current(), options_, rows, i, *verdict);
+    if (model.facts().rows >= kMinModelRows) calibration_.Record(distance);
+  }
+  return absl::OkStatus();
+}
+
+uint64_t Alerter::RowsNeeded(const LearnerOptions& options,
+                             uint64_t rows) const {
+  const uint64_t first_recorded =
+      std::max(FirstModelRows(options), kMinModelRows);
+  return calibration_.scores_needed() + first_recorded -
+         std::min(rows, first_recorded);
+}
+
+std::optional<double> Alerter::threshold() const {
+  if (!calibration_.current()) return std::nullopt;
+  return monitor_ && monitor_->threshold() ? monitor_->threshold()
+                                           : calibration_.threshold();
+}
+
+void Alerter::ChangeColumns(const ColumnChange& change) {
+  if (monitor_ && change.width <= Monitor::kMaxWidth)
+    monitor_->ChangeColumns(change);
+  FitMonitor(change.width);
+}
+
+void Alerter::Merge(const Alerter& other) {
+  calibration_.Merge(other.calibration_);
+  if (!monitor_ || monitor_->threshold() || !other.monitor_) return;
+  // A copy would bring the other's options along.
+  State state;
+  other.monitor_->Save(StateWriter(state));
+  auto adopted = std::make_unique<Monitor>(options_, monitor_->width());
+  if (!adopted->Load(StateReader(state)).ok()) return;
+  adopted->Acquit();
+  monitor_ = std::move(adopted);
+}
+
+Index Alerter::bytes() const {
+  return calibration_.bytes() + (monitor_ ? monitor_->bytes() : 0);
+}
+
+void Alerter::Save(const StateWriter& writer) const {
+  calibration_.Save(writer.Section("alone"));
+  if (monitor_) monitor_->Save(writer.Section("monitor"));
+}
+
+absl::Status Alerter::Load(const StateReader& reader) {
+  RETURN_IF_ERROR(calibration_.Load(reader.Section("alone")));
+  // Format version 1 has no monitor.
+  return monitor_ && reader.HasSection("monitor")
+             ? monitor_->Load(reader.Section("monitor"))
+             : absl::OkStatus();
 }
 
 void Alerter::Restore(IncidentLog incidents, ScoreHistory history) {

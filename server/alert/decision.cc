@@ -2,18 +2,32 @@
 
 #include <cmath>
 
+#include "client/common/status_macros.h"
 #include "server/alert/explanation.h"
 
 namespace sketchd::server {
 
+absl::Status ScoreRows(const Model& model, const RowBatch& rows,
+                       const WorkContext& work, std::span<Verdict> verdicts) {
+  std::vector<Scores> scores(rows.rows());
+  RETURN_IF_ERROR(model.Score(rows, scores, work));
+  for (Index i = 0; i < rows.rows(); ++i)
+    verdicts[i] = {.scores = scores[i], .model_rows = model.facts().rows};
+  return absl::OkStatus();
+}
+
 void Decide(const Model& model, const Calibration& calibration,
             const AlertOptions& options, const RowBatch& rows, Index row,
-            std::span<const double> moved, Verdict& verdict) {
+            Verdict& verdict) {
   verdict.p_value = calibration.PValue(verdict.scores->combined);
   verdict.threshold = calibration.Threshold(options.false_alarm_rate);
   if (*verdict.p_value > options.false_alarm_rate) return;
-  verdict.causes = Explain(model, rows, row, moved);
-  std::erase_if(verdict.causes, [&](const Cause& cause) {
+  verdict.causes = Explain(model, rows, row);
+  DropSmallCauses(options, verdict.causes);
+}
+
+void DropSmallCauses(const AlertOptions& options, std::vector<Cause>& causes) {
+  std::erase_if(causes, [&](const Cause& cause) {
     return std::abs(cause.observed - cause.expected) < options.min_deviation;
   });
 }

@@ -24,9 +24,8 @@ Matrix Inverse(const Matrix& matrix) {
 // A column that alone accounts for most of the row comes first, however usual
 // its value. Beyond that, asking which column accounts for most would blame the
 // healthy partners of faulty ones, so the rest are those furthest from their
-// means and their recent values, favouring columns that are easy to predict.
-Positions Suspects(const RowAnalysis& row, const Normalization& normalization,
-                   std::span<const double> moved) {
+// means, favouring columns that are easy to predict.
+Positions Suspects(const RowAnalysis& row, const Normalization& normalization) {
   std::vector<std::pair<double, Index>> ranked;
   double most_explained = row.values().dot(row.pulls()) / 2;
   std::optional<size_t> lead;
@@ -34,13 +33,7 @@ Positions Suspects(const RowAnalysis& row, const Normalization& normalization,
     const double weight = normalization.WeightOf(row.columns()[i]);
     if (std::isnan(row.observed()[i]) || weight == 0) continue;
     const double precision = row.PrecisionOf(i);
-    const double change = moved.empty()
-                              ? 0
-                              : (moved[row.columns()[i]] -
-                                 normalization.MeanOf(row.columns()[i])) *
-                                    weight;
-    const double distance =
-        std::hypot(row.values()[i], std::sqrt(2.0) * change);
+    const double distance = std::abs(row.values()[i]);
     if (row.pulls()[i] * row.pulls()[i] / precision > most_explained) {
       most_explained = row.pulls()[i] * row.pulls()[i] / precision;
       lead = ranked.size();
@@ -76,9 +69,9 @@ Vector Excesses(const RowAnalysis& row, Positions& suspects) {
 }  // namespace
 
 std::vector<Cause> Explain(const Model& model, const RowBatch& rows,
-                           Index index, std::span<const double> moved) {
+                           Index index) {
   const RowAnalysis row(model, rows, index);
-  const Positions all_suspects = Suspects(row, model.normalization(), moved);
+  const Positions all_suspects = Suspects(row, model.normalization());
   if (all_suspects.empty()) return {};
   Positions suspects = all_suspects;
   Vector excess = Excesses(row, suspects);
@@ -86,9 +79,12 @@ std::vector<Cause> Explain(const Model& model, const RowBatch& rows,
   double explained = excess.dot(RowAnalysis::Select(row.pulls(), suspects));
   const double far_within =
       std::min(length / 4, 16 + 4 * static_cast<double>(row.rank()));
+  FaultKind kind =
+      row.rank() > 0 ? FaultKind::kBrokenRelation : FaultKind::kFarOut;
   if (row.within() > 2 * explained && row.within() > far_within) {
     // The columns have gone far, but in step, so each vouches for the others.
     // Only their means show what is wrong.
+    kind = FaultKind::kFarOut;
     suspects = all_suspects;
     excess = RowAnalysis::Select(row.values(), suspects);
     explained = length * excess.squaredNorm() / row.values().squaredNorm();
@@ -105,7 +101,7 @@ std::vector<Cause> Explain(const Model& model, const RowBatch& rows,
     causes.push_back(
         {column, observed,
          observed - excess[i] / model.normalization().WeightOf(column),
-         share > 0 ? share : 0});
+         share > 0 ? share : 0, kind});
   }
   std::stable_sort(
       causes.begin(), causes.end(),

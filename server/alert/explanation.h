@@ -1,7 +1,6 @@
 #ifndef SKETCHD_SERVER_ALERT_EXPLANATION_H_
 #define SKETCHD_SERVER_ALERT_EXPLANATION_H_
 
-#include <span>
 #include <vector>
 
 #include "server/alert/verdict.h"
@@ -10,10 +9,8 @@
 namespace sketchd::server {
 
 // The few columns that do most to make a row odd, with the largest share first.
-// `moved` is empty, or the row shifted by the mean less the recent rows'
-// average.
 std::vector<Cause> Explain(const Model& model, const RowBatch& rows,
-                           Index index, std::span<const double> moved);
+                           Index index);
 
 }  // namespace sketchd::server
 

@@ -7,9 +7,16 @@
 #include <string>
 #include <vector>
 
+#include "absl/functional/function_ref.h"
 #include "server/alert/verdict.h"
 
 namespace sketchd::server {
+
+struct NamedVerdict {
+  Verdict verdict;
+  // One for each of its causes, as they were named then; empty if unnamed.
+  std::vector<std::string> names;
+};
 
 // As Incident in rows.proto defines it.
 struct Incident {
@@ -17,17 +24,20 @@ struct Incident {
   bool open = false;
   Moment start;
   Moment end;
+  Moment last;
   Moment peak;
-  Verdict peak_verdict;
-  // One for each of its causes, as they were named then; empty if unnamed.
-  std::vector<std::string> peak_names;
+  NamedVerdict start_verdict;
+  NamedVerdict peak_verdict;
   uint64_t flagged_rows = 0;
+  uint64_t abnormal_rows = 0;
+  Ending ending = Ending::kNone;
 };
 
 // Decides which incident each row belongs to. Not thread-safe.
 class IncidentCounter {
  public:
-  // This many rows without a flag end an incident.
+  // An incident ends after this many rows without a flag, unless its columns
+  // hold it open.
   static constexpr uint64_t kQuietRows = 5;
 
   IncidentCounter() = default;
@@ -37,9 +47,8 @@ class IncidentCounter {
         open_(latest.open),
         last_flagged_row_(latest.end.row) {}
 
-  // Takes every row, in order. Returns the number of the incident that is open
-  // at this one, or 0.
-  uint64_t Add(uint64_t row, bool flagged);
+  // Takes every row, in order, and sets its `incident` and `incident_ending`.
+  void Add(uint64_t row, Verdict& verdict);
 
  private:
   uint64_t number_ = 0;
@@ -52,15 +61,14 @@ class IncidentLog {
  public:
   using Incidents = std::vector<std::shared_ptr<const Incident>>;
 
+  using Listener = absl::FunctionRef<void(const Incident&)>;
+
   static constexpr size_t kMaxClosed = 100;
 
-  // Takes every row, in order, and sets the verdict's incident. Returns whether
-  // the row opened or closed latest(). `names` is empty, or names every column.
-  bool Add(const Moment& moment, std::span<const std::string> names,
-           Verdict& verdict);
-
-  // Its number is 0 if there has been none.
-  const Incident& latest() const { return latest_; }
+  // Takes every row, as IncidentCounter does. `names` is empty, or names every
+  // column. `on_change` hears of each incident as it opens and as it closes.
+  void Add(const Moment& moment, std::span<const std::string> names,
+           Verdict& verdict, Listener on_change);
 
   // Oldest first. Only the last can be open.
   Incidents Recent() const;

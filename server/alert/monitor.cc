@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "client/common/status_macros.h"
 #include "server/alert/decision.h"
@@ -9,159 +10,143 @@
 namespace sketchd::server {
 namespace {
 
-// The scores of a smaller model are too wild to calibrate on.
-constexpr uint64_t kMinModelRows = 8;
+constexpr double kCalibrationMemoryRows = 30'000;
+constexpr double kLaterInRunWeight = 0.25;
+constexpr double kFaultScales = 5.4;
+constexpr double kFaultMemoryRows = 1800;
 
-// Measuring against recent rows doubles the cost of scoring, and makes sparse
-// rows dense, so it is done only for centred rows up to this wide.
-constexpr Index kWidestFollowed = 4096;
+// The scores' unit is known beforehand, and so is how short a tail they can
+// have. A young stream has not yet shown its own, and is given a longer one.
+constexpr double kMinTailScale = 0.029;
+constexpr double kYoungRows = 4000;
 
-// Rows are followed a slice at a time, so that their dense copy stays small.
-constexpr Index kMaxFollowedValues = 1 << 20;
+// The more columns there are, the more kinds of rare but harmless event are
+// still to be seen.
+constexpr double kHeaviness = 0.07;
+constexpr double kHeavinessPerLogWidth = 0.078;
 
-// The moving averages have half-lives of 10 and 8 rows. These and the two
-// weights sit in the middle of broad optima on labelled server metrics.
-constexpr double kRecentStep = 0.067;
-constexpr double kEchoStep = 0.083;
-constexpr double kShareOfChange = 2.0 / 3;
-constexpr double kEchoGain = 2;
+// Among many columns, some always wander off for good. So a flag that may well
+// be chance holds no incident open, unless another follows soon.
+constexpr double kClearShareOfRate = 0.1;
+constexpr double kRowsToConfirm = 6;
 
-// A live threshold should follow the stream. A frozen one gets a single draw,
-// so it rests on more scores.
-constexpr double kLiveMemoryRows = 2'500;
-constexpr double kFrozenMemoryRows = 20'000;
+TailPrior TailFor(Index width) {
+  const double log_width = std::log(std::max<Index>(width, 1));
+  return {kMinTailScale, kHeaviness + kHeavinessPerLogWidth * log_width};
+}
 
 }  // namespace
 
-Monitor::Monitor(const AlertOptions& options)
+Monitor::Monitor(const AlertOptions& options, Index width)
     : options_(options),
-      alone_(options.false_alarm_rate, kFrozenMemoryRows),
-      in_order_(options.false_alarm_rate, kLiveMemoryRows) {}
+      detectors_(width),
+      calibration_(options.false_alarm_rate,
+                   {.memory_rows = kCalibrationMemoryRows,
+                    .tail = TailFor(width),
+                    .young_rows = kYoungRows,
+                    .later_in_run_weight = kLaterInRunWeight,
+                    .fault_scales = kFaultScales,
+                    .fault_memory_rows = kFaultMemoryRows}),
+      row_(width) {}
 
-uint64_t Monitor::ScratchBytes(Index rows, Index width) {
-  return width > kWidestFollowed
-             ? 0
-             : sizeof(double) * std::min(rows * width, kMaxFollowedValues);
+Index Monitor::MaxBytes(Index width) {
+  constexpr Index kCalibrationBytes = 16 << 10;
+  return width * (Detectors::BytesPerColumn(/*timed=*/true) +
+                  Index{sizeof(double)}) +
+         kCalibrationBytes;
 }
 
-absl::Status Monitor::Judge(const Model& model, const RowBatch& rows,
-                            std::span<Verdict> verdicts,
-                            const WorkContext& work) {
-  const Index slice_rows =
-      kMaxFollowedValues / std::min(rows.width(), kWidestFollowed);
-  for (const auto [first, count] : CutEvenly(rows.rows(), slice_rows)) {
-    RETURN_IF_ERROR(JudgeSlice(model, rows.Slice(first, count),
-                               verdicts.subspan(first, count), work));
+bool Monitor::Add(const RowBatch& rows, Index row,
+                  std::optional<int64_t> unix_nanos, Verdict* verdict) {
+  if (rows.sparse()) std::fill(row_.begin(), row_.end(), 0);
+  rows.VisitRow(row, [&](const auto& view) { view.WriteTo(row_.data()); });
+  const RowTime time = records_.clock.Advance(unix_nanos);
+  const Ending ending = EndHold(time);
+  const RowEvidence evidence = detectors_.Measure(row_, time);
+
+  const bool judges = verdict != nullptr && calibration_.current();
+  if (detectors_.rows() >= Detectors::kRowsBeforeEvidence) {
+    const RowScorer::Score score = records_.scorer.Add(evidence);
+    if (judges) Decide(score.all, *verdict);
+    calibration_.Record(score.fresh);
+    records_.recently_flagged = std::max(0.0, records_.recently_flagged - 1);
   }
-  return absl::OkStatus();
+
+  Aftermath aftermath = detectors_.Learn(time, options_.accept_after_seconds);
+  // An incident that does not recover includes this row, and ends at the next.
+  if (!aftermath.holds) ending_ = aftermath.ending;
+  aftermath.holds = aftermath.holds || ending_ != Ending::kNone;
+  if (records_.holding == 0) records_.held_since = time.elapsed;
+  records_.holding = aftermath.holds ? 1 : 0;
+  aftermath.ending = ending;
+  if (verdict != nullptr) verdict->aftermath = aftermath;
+  return judges;
 }
 
-absl::Status Monitor::JudgeSlice(const Model& model, const RowBatch& rows,
-                                 std::span<Verdict> verdicts,
-                                 const WorkContext& work) {
-  const Index width = rows.width();
-  const bool follows =
-      !model.normalization().mean.empty() && width <= kWidestFollowed;
-  const bool records = model.facts().rows >= kMinModelRows;
-  std::vector<Scores> scores(rows.rows());
-  RETURN_IF_ERROR(model.Score(rows, scores, work));
-
-  // Each row as it would be if the recent rows had been at the mean.
-  std::vector<double> moved(follows ? rows.rows() * width : 0);
-  for (Index i = 0; i < rows.rows(); ++i) {
-    if (follows)
-      Follow(model, rows, i, scores[i].combined,
-             std::span(moved).subspan(i * width, width));
-    if (records) alone_.Record(scores[i].combined);
+Ending Monitor::EndHold(const RowTime& time) {
+  Ending ending = std::exchange(ending_, Ending::kNone);
+  if (time.after_silence) {
+    ending = Ending::kSilent;
+  } else if (records_.holding > 0 && time.elapsed - records_.held_since >
+                                         options_.accept_after_seconds) {
+    ending = Ending::kAccepted;
   }
-  std::vector<Scores> changes(follows ? rows.rows() : 0);
-  if (follows)
-    RETURN_IF_ERROR(model.Score(
-        RowBatch::Dense(std::span<const double>(moved), width), changes, work));
-
-  for (Index i = 0; i < rows.rows(); ++i) {
-    Verdict& verdict =
-        verdicts[i] = {.scores = scores[i], .model_rows = model.facts().rows};
-    double& score = verdict.scores->combined;
-    if (follows) {
-      score = std::hypot(std::sqrt(1 - kShareOfChange) * score,
-                         std::sqrt(kShareOfChange) * changes[i].combined);
-    }
-    const double own = score;
-    if (in_order_.current()) {
-      Decide(model, *in_order_.current(), options_, rows, i,
-             follows ? std::span(moved).subspan(i * width, width)
-                     : std::span<double>(),
-             verdict);
-      score = AddEcho(own);
-      if (verdict.flagged()) RETURN_IF_ERROR(work.cancellation.Check());
-    }
-    if (records) in_order_.Record(own);
-  }
-  return absl::OkStatus();
+  if (ending != Ending::kNone) Acquit();
+  return ending;
 }
 
-void Monitor::Follow(const Model& model, const RowBatch& rows, Index row,
-                     double score, std::span<double> moved) {
-  const std::vector<double>& mean = model.normalization().mean;
-  recent_.insert(recent_.end(), mean.begin() + std::ssize(recent_), mean.end());
-  rows.VisitRow(row, [&](const auto& view) { view.WriteTo(moved.data()); });
-  // A spike must not drag the average so far that the next rows look odd.
-  const double far = 3 * (alone_.current() ? alone_.threshold() : 3);
-  const double step = kRecentStep * (score > far ? far / score : 1);
-  for (Index j = 0; j < std::ssize(recent_); ++j) {
-    const double value = moved[j];
-    moved[j] = mean[j] + (value - recent_[j]);
-    if (model.normalization().WeightOf(j) == 0) {
-      // The model does not know this column's mean yet.
-      if (!std::isnan(value)) recent_[j] = value;
-    } else {
-      recent_[j] += std::isnan(value) ? kRecentStep * (mean[j] - recent_[j])
-                                      : step * (value - recent_[j]);
-    }
-  }
+void Monitor::Acquit() {
+  detectors_.AcquitAll();
+  records_.holding = 0;
 }
 
-// The echo approaches the threshold from below, however large the scores were.
-double Monitor::AddEcho(double score) {
-  constexpr double kMaxEcho = 1000;  // It then fades within 80 rows.
-  const double limit = in_order_.threshold() * in_order_.threshold();
-  echo_ = std::min(std::lerp(echo_, std::min(score * score, 1e300), kEchoStep),
-                   kMaxEcho * limit);
-  const double echo = kEchoGain * echo_;
-  return echo > 0 ? std::max(score, std::sqrt(echo / (1 + echo / limit)))
-                  : score;
-}
-
-uint64_t Monitor::RowsNeeded(uint64_t rows, uint64_t first_model_rows) const {
-  const uint64_t first_recorded = std::max(first_model_rows, kMinModelRows);
-  return in_order_.scores_needed() + first_recorded -
-         std::min(rows, first_recorded);
+void Monitor::Decide(double score, Verdict& verdict) {
+  verdict.scores->combined = score;
+  verdict.p_value = calibration_.current()->PValue(score);
+  verdict.threshold = calibration_.threshold();
+  if (*verdict.p_value > options_.false_alarm_rate) return;
+  verdict.causes = detectors_.Explain(row_);
+  DropSmallCauses(options_, verdict.causes);
+  if (!verdict.flagged()) return;
+  if (records_.holding > 0 || records_.recently_flagged > 0 ||
+      *verdict.p_value <= kClearShareOfRate * options_.false_alarm_rate)
+    detectors_.Blame(verdict.causes);
+  records_.recently_flagged = kRowsToConfirm;
 }
 
 std::optional<double> Monitor::threshold() const {
-  return in_order_.current() ? std::optional(in_order_.threshold())
-                             : std::nullopt;
+  return calibration_.current() ? std::optional(calibration_.threshold())
+                                : std::nullopt;
 }
 
-void Monitor::Merge(const Monitor& other) {
-  alone_.Merge(other.alone_);
-  in_order_.Merge(other.in_order_);
+void Monitor::Rewind() {
+  detectors_.Rewind();
+  records_.scorer.ForgetRecent();
+  records_.holding = records_.recently_flagged = 0;
+  ending_ = Ending::kNone;
+}
+
+void Monitor::ChangeColumns(const ColumnChange& change) {
+  detectors_.ChangeColumns(change);
+  calibration_.SetTail(TailFor(change.width));
+  Rearrange(change, row_);
 }
 
 void Monitor::Save(const StateWriter& writer) const {
-  alone_.Save(writer.Section("alone"));
-  in_order_.Save(writer.Section("in_order"));
-  writer.WriteArray("recent", recent_);
-  writer.WriteNumber("echo", echo_);
+  detectors_.Save(writer);
+  calibration_.Save(writer.Section("calibration"));
+  SaveRecords<Records>({&records_, 1}, "records", writer);
+  writer.WriteInteger("ending", static_cast<uint64_t>(ending_));
 }
 
-absl::Status Monitor::Load(const StateReader& reader, Index width) {
-  RETURN_IF_ERROR(alone_.Load(reader.Section("alone")));
-  RETURN_IF_ERROR(in_order_.Load(reader.Section("in_order")));
-  ASSIGN_OR_RETURN(recent_, reader.ReadUpTo<double>("recent", width));
-  ASSIGN_OR_RETURN(echo_, reader.ReadNumber("echo"));
-  return absl::OkStatus();
+absl::Status Monitor::Load(const StateReader& reader) {
+  RETURN_IF_ERROR(detectors_.Load(reader));
+  RETURN_IF_ERROR(calibration_.Load(reader.Section("calibration")));
+  ASSIGN_OR_RETURN(
+      const uint64_t ending,
+      reader.ReadInteger("ending", static_cast<uint64_t>(Ending::kSilent)));
+  ending_ = static_cast<Ending>(ending);
+  return LoadRecords<Records>(reader, "records", {&records_, 1});
 }
 
 }  // namespace sketchd::server

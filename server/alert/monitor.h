@@ -3,68 +3,67 @@
 
 #include <cstdint>
 #include <optional>
-#include <span>
 #include <vector>
 
 #include "absl/status/status.h"
+#include "server/alert/detectors.h"
+#include "server/alert/row_clock.h"
+#include "server/alert/row_scorer.h"
 #include "server/alert/running_calibration.h"
-#include "server/alert/verdict.h"
-#include "server/linalg/column_change.h"
+#include "server/linalg/row_batch.h"
 
 namespace sketchd::server {
 
-// Judges a stream's rows in order, which allows two things that judging them
-// one by one does not. A row is measured against the rows just before it as
-// well as against the mean, so that sudden changes stand out from slow ones.
-// And a high score lingers in those that follow, though never enough to flag
-// them. Not thread-safe.
+// Judges the rows of a time series in order, and learns from each. It needs
+// nothing of the stream's sketch. A copy carries on independently. Not
+// thread-safe.
 class Monitor {
  public:
-  explicit Monitor(const AlertOptions& options);
+  // Its time and memory grow with the width, however sparse the rows are.
+  static constexpr Index kMaxWidth = 20'000;
 
-  // Writes a verdict for each of `rows`, which `model` has not learnt.
-  // After CANCELLED the monitor must be discarded.
-  absl::Status Judge(const Model& model, const RowBatch& rows,
-                     std::span<Verdict> verdicts, const WorkContext& work);
+  Monitor(const AlertOptions& options, Index width);
+  // The most that bytes() can be.
+  static Index MaxBytes(Index width);
 
-  // The memory that Judge takes for a moment, beyond the verdicts.
-  static uint64_t ScratchBytes(Index rows, Index width);
-
-  // How many more rows come before one can be flagged, in a stream that has so
-  // many, and whose first model comes at `first_model_rows`.
-  uint64_t RowsNeeded(uint64_t rows, uint64_t first_model_rows) const;
-
-  // For rows that are judged one by one, as a frozen model's are.
-  const std::optional<Calibration>& calibration_alone() const {
-    return alone_.current();
-  }
+  // Takes the next row. Once it has a threshold, it completes `verdict`, whose
+  // scores are set, and returns true. With a null verdict it only learns.
+  bool Add(const RowBatch& rows, Index row, std::optional<int64_t> unix_nanos,
+           Verdict* verdict);
 
   // The score from which the next row is flagged, once there is one.
   std::optional<double> threshold() const;
 
-  void ChangeColumns(const ColumnChange& change) { change.Compact(recent_); }
+  // Prepares to judge the rows that it has learnt, from the first.
+  void Rewind();
+  // Stops holding an incident open.
+  void Acquit();
 
-  // Takes on the other's past scores.
-  void Merge(const Monitor& other);
+  Index width() const { return detectors_.width(); }
+  void ChangeColumns(const ColumnChange& change);
 
-  Index bytes() const {
-    return alone_.bytes() + in_order_.bytes() + 8 * std::ssize(recent_);
-  }
+  Index bytes() const { return detectors_.bytes() + calibration_.bytes(); }
   void Save(const StateWriter& writer) const;
-  absl::Status Load(const StateReader& reader, Index width);
+  absl::Status Load(const StateReader& reader);
 
  private:
-  absl::Status JudgeSlice(const Model& model, const RowBatch& rows,
-                          std::span<Verdict> verdicts, const WorkContext& work);
-  void Follow(const Model& model, const RowBatch& rows, Index row, double score,
-              std::span<double> moved);
-  double AddEcho(double score);
+  struct Records {
+    RowClock clock;
+    RowScorer scorer;
+    double holding = 0;
+    double held_since = 0;
+    double recently_flagged = 0;  // Counts down the rows.
+  };
+
+  void Decide(double score, Verdict& verdict);
+  Ending EndHold(const RowTime& time);
 
   AlertOptions options_;
-  RunningCalibration alone_;
-  RunningCalibration in_order_;
-  std::vector<double> recent_;  // A moving average of the rows.
-  double echo_ = 0;             // A moving average of the squared scores.
+  Detectors detectors_;
+  RunningCalibration calibration_;
+  Records records_;
+  Ending ending_ = Ending::kNone;  // To be told with the next row.
+  std::vector<double> row_;
 };
 
 }  // namespace sketchd::server

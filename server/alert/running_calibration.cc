@@ -9,15 +9,13 @@ namespace sketchd::server {
 namespace {
 
 constexpr uint64_t kFullyCountedInRun = 2;
-constexpr double kLaterInRunWeight = 0.1;
 constexpr uint64_t kLongestGapInRun = 2;
+// Beyond this length, a run gains weight only as its logarithm.
+constexpr double kLongRun = 24;
 
-// A score this many scales into the tail is almost surely a fault, unless such
-// scores keep coming: more than so many runs of them in about so many rows.
-constexpr double kFaultScales = 8;
+// The weight of a fault, while there have been no more than so many of late.
 constexpr double kFaultWeight = 0.2;
 constexpr double kMaxFaults = 6;
-constexpr double kFaultMemoryRows = 600;
 
 }  // namespace
 
@@ -34,19 +32,20 @@ ScoreDigest::Point RunningCalibration::Discounted(double score) {
   if (low_since_ > (current_->p_values.back() < 0.05 ? kLongestGapInRun : 0))
     run_ = 0;
   if (scales > 0) ++run_;
-  faults_ = faults_ * (1 - 1 / kFaultMemoryRows) +
-            (scales > kFaultScales && run_ == 1 ? 1 : 0);
+  faults_ = faults_ * (1 - 1 / options_.fault_memory_rows) +
+            (scales > options_.fault_scales && run_ == 1 ? 1 : 0);
   if (faults_ < 1e-9) faults_ = 0;
 
   ScoreDigest::Point point{score};
   if (scales > 0 && run_ > kFullyCountedInRun) {
-    point.weight = kLaterInRunWeight;
+    point.weight = options_.later_in_run_weight *
+                   std::min(1.0, kLongRun / static_cast<double>(run_));
   } else if (faults_ > kMaxFaults) {
     return point;
   }
   point.score = std::min(
       score, tail_start + ScoreDigest::kFurthestInTail * current_->tail_scale);
-  if (scales > kFaultScales) point.weight *= kFaultWeight;
+  if (scales > options_.fault_scales) point.weight *= kFaultWeight;
   return point;
 }
 
@@ -61,10 +60,15 @@ void RunningCalibration::Record(double score) {
   // scores came from poor models.
   const auto before = static_cast<double>(digest_.count());
   const auto added = static_cast<double>(waiting_.size());
-  digest_.Decay(
-      std::min(before / (before + added), std::exp(-added / memory_)));
+  digest_.Decay(std::min(before / (before + added),
+                         std::exp(-added / options_.memory_rows)));
   digest_.Add(waiting_);
   waiting_.clear();
+  Refit();
+}
+
+void RunningCalibration::SetTail(const TailPrior& tail) {
+  options_.tail = tail;
   Refit();
 }
 
@@ -74,7 +78,11 @@ void RunningCalibration::Merge(const RunningCalibration& other) {
 }
 
 void RunningCalibration::Refit() {
-  current_ = digest_.Fit(rate_);
+  const double youth =
+      options_.young_rows / std::max(1.0, static_cast<double>(digest_.count()));
+  TailPrior tail = options_.tail;
+  tail.min_scale *= 1 + youth;
+  current_ = digest_.Fit(rate_, tail);
   if (current_) threshold_ = current_->Threshold(rate_);
 }
 

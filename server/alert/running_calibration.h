@@ -18,11 +18,26 @@ namespace sketchd::server {
 // normal rows. Not thread-safe.
 class RunningCalibration {
  public:
-  // A score's weight falls by e over `memory` rows, or more if the rate is
-  // below 0.001, so that as many false alarms fit in.
-  RunningCalibration(double false_alarm_rate, double memory)
-      : rate_(false_alarm_rate),
-        memory_(memory * std::max(1.0, 0.001 / false_alarm_rate)) {}
+  struct Options {
+    // A score's weight falls by e over so many rows, or more if the rate is
+    // below 0.001, so that as many false alarms fit in.
+    double memory_rows = 0;
+    TailPrior tail;
+    // The tail's least scale is twice as large after so many rows, and larger
+    // still before.
+    double young_rows = 0;
+    // The weight of a high score that is the third or later of a run.
+    double later_in_run_weight = 0.1;
+    // A score this many scales into the tail is almost surely a fault, unless
+    // several runs of such scores come in about so many rows.
+    double fault_scales = 8;
+    double fault_memory_rows = 600;
+  };
+
+  RunningCalibration(double false_alarm_rate, const Options& options)
+      : rate_(false_alarm_rate), options_(options) {
+    options_.memory_rows *= std::max(1.0, 0.001 / false_alarm_rate);
+  }
 
   // Absent until there have been enough scores.
   const std::optional<Calibration>& current() const { return current_; }
@@ -32,6 +47,7 @@ class RunningCalibration {
   double threshold() const { return threshold_; }
 
   void Record(double score);
+  void SetTail(const TailPrior& tail);
   void Merge(const RunningCalibration& other);
 
   int64_t bytes() const { return 2 * digest_.bytes(); }
@@ -43,13 +59,13 @@ class RunningCalibration {
   void Refit();
 
   double rate_;
-  double memory_;
+  Options options_;
   ScoreDigest digest_;
   std::vector<ScoreDigest::Point> waiting_;  // For the next refit.
   uint64_t run_ = 0;                         // High scores in the current run.
   uint64_t low_since_ = 0;                   // Scores since the last of them.
-  double faults_ =
-      0;  // A fading count of the runs that began with an extreme score.
+  // A fading count of the runs that began with an extreme score.
+  double faults_ = 0;
   std::optional<Calibration> current_;
   double threshold_ = 0;
 };

@@ -18,9 +18,8 @@ constexpr size_t kPointsBeforeGrouping = 256;
 // fewer.
 constexpr double kTailWeight = 30;
 
-// The spread of a Gaussian tail, and how fast a tail grows heavy beyond that.
+// The spread of a Gaussian tail.
 constexpr double kLightSpread = 0.15;
-constexpr double kPowerLawShare = 0.4;
 
 // If hardly any score was above this, the rows have as good as never varied,
 // and say nothing of what a large change is. The tail then gets the scale that
@@ -145,7 +144,8 @@ void ScoreDigest::DropDetachedTop() {
                 points_.begin() + static_cast<ptrdiff_t>(detached));
 }
 
-std::optional<Calibration> ScoreDigest::Fit(double rate) const {
+std::optional<Calibration> ScoreDigest::Fit(double rate,
+                                            const TailPrior& prior) const {
   if (count_ < kMinScores || points_.empty()) return std::nullopt;
   const std::vector<double> ranks = Ranks();
   const double total = ranks.back() + points_.back().weight / 2;
@@ -162,20 +162,21 @@ std::optional<Calibration> ScoreDigest::Fit(double rate) const {
   const bool still = fitted.scores.back() < kStillScore;
   if (still) fitted.scores.back() = kStillScore;
   // Scores that are all alike differ by rounding, which must raise no alert.
-  const double least = still ? kStillScale : 1e-3 * fitted.scores.back();
-  fitted.tail_scale =
-      std::max(least, TailScale(std::span(points_).first(start),
-                                fitted.scores.back(), ranks[start]));
+  const double least = std::max(
+      prior.min_scale, still ? kStillScale : 1e-3 * fitted.scores.back());
+  const double measured = TailScale(std::span(points_).first(start),
+                                    fitted.scores.back(), ranks[start]);
+  fitted.tail_scale = std::max(least, measured);
   // The tail is made heavier the fewer scores its scale rests on. So it is if
   // that scale is large beside the tail's distance from the median, which deep
   // in a tail means a power law.
   const double depth = std::max(0.0, 1 - 4 * fitted.p_values.back());
   const double reach = fitted.scores.back() - fitted.Threshold(0.5);
   const double spread =
-      still ? 0 : fitted.tail_scale / std::max(reach, fitted.tail_scale);
+      still ? 0 : measured / std::max(reach, fitted.tail_scale);
   fitted.tail_shape =
       1 / (1 / (ranks[start] + 10) +
-           kPowerLawShare * depth * std::max(0.0, spread - kLightSpread));
+           prior.heaviness * depth * std::max(0.0, spread - kLightSpread));
   return fitted;
 }
 

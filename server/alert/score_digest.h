@@ -12,6 +12,13 @@
 
 namespace sketchd::server {
 
+// What is assumed of a tail beyond the scores that have been seen.
+struct TailPrior {
+  double min_scale = 0;
+  // How fast a tail that is wider than a Gaussian's is taken to grow heavy.
+  double heaviness = 0.4;
+};
+
 // The distribution of any number of scores in a few hundred weighted points. As
 // in a t-digest, the highest are kept singly, and the lower ones in ever larger
 // groups.
@@ -50,7 +57,8 @@ class ScoreDigest {
   // The scores as they were seen, up to where too few lie above to go by, and a
   // fitted tail from there. The tail begins well below the `rate` quantile, so
   // that the threshold rests on many scores and not on the top few.
-  std::optional<Calibration> Fit(double rate) const;
+  std::optional<Calibration> Fit(double rate,
+                                 const TailPrior& prior = {}) const;
 
   int64_t bytes() const { return 24 * std::ssize(points_); }
   void Save(const StateWriter& writer) const;

@@ -13,7 +13,22 @@ namespace sketchd::server {
 struct AlertOptions {
   double false_alarm_rate = kDefaultFalseAlarmRate;
   double min_deviation = 0;
+  double accept_after_seconds = kDefaultAcceptAfterSeconds;
 };
+
+// These two are TopColumn.Kind and Incident.Ending in rows.proto, with the same
+// numbers.
+enum class FaultKind : uint8_t {
+  kUnknown,
+  kFarOut,
+  kSuddenChange,
+  kBrokenRelation,
+  kShift,
+  kOffSeason,
+  kStuck,
+  kMissedJob
+};
+enum class Ending : uint8_t { kNone, kRecovered, kAccepted, kSilent };
 
 // A column's part in a row's score, as TopColumn in rows.proto defines it.
 struct Cause {
@@ -21,9 +36,17 @@ struct Cause {
   double observed = 0;
   double expected = 0;
   double share = 0;
+  FaultKind kind = FaultKind::kUnknown;
 };
 
 inline constexpr Index kMaxCauses = 5;
+
+// What has become of the columns that earlier flags were blamed on.
+struct Aftermath {
+  bool holds = false;  // One of them has not been back for long enough.
+  bool away = false;   // One of them is away in this row.
+  Ending ending = Ending::kNone;  // They are no longer followed, and why.
+};
 
 // All that is said of one row. RowScore in rows.proto explains the parts.
 struct Verdict {
@@ -35,8 +58,11 @@ struct Verdict {
   uint64_t rows_needed = 0;
   uint64_t incident = 0;
   uint32_t missing_values = 0;
+  Aftermath aftermath;
+  Ending incident_ending = Ending::kNone;
 
   bool flagged() const { return !causes.empty(); }
+  bool abnormal() const { return flagged() || aftermath.away; }
 };
 
 // A row's place in a stream.

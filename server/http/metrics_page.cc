@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "client/common/incident_words.h"
 #include "prometheus/text_serializer.h"
 #include "server/http/fleet.h"
 
@@ -108,13 +109,21 @@ void AddStream(const v1::Stream& stream, Page& page) {
            labels);
   if (!open || incident.peak_score().top_columns().empty()) return;
   const v1::TopColumn& top = incident.peak_score().top_columns(0);
+  const std::string column =
+      top.name().empty() ? std::to_string(top.index()) : top.name();
+  page.Add(
+      "sketchd_stream_incident_abnormal_rows",
+      "Rows of the open incident that were flagged or had its columns away, "
+      "labelled with the column most to blame and what is wrong with it.",
+      incident.abnormal_rows(),
+      {{"stream", stream.name()},
+       {"column", column},
+       {"problem", KindWords(top.kind())}});
   page.Add("sketchd_stream_incident_flagged_rows",
            "Rows flagged in the open incident, labelled with the column most "
            "to blame.",
            incident.flagged_rows(),
-           {{"stream", stream.name()},
-            {"column",
-             top.name().empty() ? std::to_string(top.index()) : top.name()}});
+           {{"stream", stream.name()}, {"column", column}});
 }
 
 }  // namespace

@@ -14,7 +14,7 @@ namespace sketchd::server {
 namespace {
 
 constexpr std::string_view kMagic("SKETCHD\0", 8);
-constexpr uint32_t kFormatVersion = 1;
+constexpr uint32_t kFormatVersion = 2;
 constexpr size_t kWordBytes = 4;
 constexpr size_t kPieceBytes = 1 << 20;
 constexpr size_t kElementsPerRecord = 1 << 16;

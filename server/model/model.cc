@@ -81,6 +81,17 @@ double AppendDifference(const RowView<T>& row,
   return energy;
 }
 
+// A model whose directions lie in a projected space cannot predict a missing
+// value. But if the share f of a normal row is missing, that adds f / (1 - f)
+// of the explained energy to the distance. Rows vary, so twice that is allowed.
+double MissingAllowance(const RowAnalysis& row, double distance) {
+  const auto missing = static_cast<double>(
+      CountUnusual(std::span<const double>(row.observed()), HUGE_VAL));
+  const double present = static_cast<double>(row.observed().size()) - missing;
+  const double explained = std::max(0.0, row.values().squaredNorm() - distance);
+  return std::min(distance, 2 * explained * missing / std::max(present, 1.0));
+}
+
 double Finite(double score) {
   return score < std::numeric_limits<double>::max()
              ? score
@@ -136,7 +147,11 @@ absl::Status Model::Score(const RowBatch& rows, std::span<Scores> scores,
 
 void Model::DiscountMissing(const RowBatch& rows, Index row,
                             Scores& scores) const {
-  const double discount = RowAnalysis(*this, rows, row).missing_discount();
+  const RowAnalysis analysis(*this, rows, row);
+  const double discount =
+      basis_->Orthonormal() != nullptr
+          ? analysis.missing_discount()
+          : MissingAllowance(analysis, scores.distance) / noise_variance_;
   const double left =
       std::pow(scores.combined, 2) - facts_.ScoreFactor() * discount;
   if (discount > 0) scores.combined = left > 0 ? std::sqrt(Finite(left)) : 0;

@@ -177,6 +177,11 @@ class Calibrate final
     RETURN_IF_ERROR(FindStream());
     if (model_ == nullptr) {
       ASSIGN_OR_RETURN(model_, stream_->FindModel(request_.model_version()));
+      if (request_.series()) {
+        RETURN_IF_ERROR(
+            series_memory_.Ensure(Calibrator::SeriesBytes(model_->model())));
+        calibrator_.ExpectSeries(model_->model(), model_->judge().options());
+      }
     }
     if (!request_.last())
       return Then(Next::kSendAndRead, &backend_.readers,
@@ -199,11 +204,14 @@ class Calibrate final
   void ReleaseMemory() override {
     decoder_ = RowsDecoder();
     model_.reset();
+    calibrator_ = {};
+    series_memory_.Settle(0);
   }
 
   RowsDecoder decoder_{backend_.memory};
   std::shared_ptr<const PublishedModel> model_;
   Calibrator calibrator_;
+  Reservation series_memory_{backend_.memory};
 };
 
 template <Next kAfterEach>
@@ -233,11 +241,13 @@ class ScoreRows final
 
   absl::StatusOr<Job> TwoPass() {
     RETURN_IF_ERROR(session_.UseModel(*stream_, request_.model_version()));
-    ThreadPool& pool = session_.IsCheap(request_.rows()) ? ThreadPool::Inline()
-                                                         : backend_.readers;
+    ThreadPool& pool = !request_.series() && session_.IsCheap(request_.rows())
+                           ? ThreadPool::Inline()
+                           : backend_.readers;
     return Then(kAfterEach, &pool, [this, &pool] {
       return session_.ScoreFrozen(
-          request_.rows(), {.pool = pool, .cancellation = cancellation()},
+          request_.rows(), request_.series(),
+          {.pool = pool, .cancellation = cancellation()},
           *response_.mutable_scores());
     });
   }

@@ -15,7 +15,9 @@ namespace sketchd::server {
 // Turns counters into rates: the increase a second, or a row if the rows have
 // no times. There is no rate, and so a missing value, for a counter's first
 // value and for a fall. A fall is a reset, and how far the counter had got
-// before it is not known. Not thread-safe.
+// before it is not known. But it was a failed reading if the next one is back
+// above the old value, and a 32-bit wrap if that fits the rate. Not
+// thread-safe.
 class CounterRates {
  public:
   // `rows` is dense. `counters` lists columns, and may only grow at its end
@@ -26,7 +28,7 @@ class CounterRates {
                    std::vector<double>& storage);
 
   // Here the columns are the counters alone.
-  void ChangeColumns(const ColumnChange& change) { change.Compact(last_); }
+  void ChangeColumns(const ColumnChange& change) { change.Compact(counters_); }
 
   void Save(const StateWriter& writer) const;
   absl::Status Load(const StateReader& reader, size_t counters);
@@ -39,10 +41,18 @@ class CounterRates {
     uint64_t moment = 0;  // A time, or else a row number.
   };
 
-  // Makes `now` the last reading, if it is one.
-  static double RateSince(Reading& last, const Reading& now);
+  struct Counter {
+    Reading last;
+    // Known if `last` was a fall from it.
+    Reading before_fall;
+    double rate = 0;  // A fading maximum.
+  };
 
-  std::vector<Reading> last_;  // One per counter.
+  // Makes `now` the last reading, if it is one.
+  static double RateSince(Counter& counter, const Reading& now);
+  absl::Status LoadFalls(const StateReader& reader);
+
+  std::vector<Counter> counters_;
   uint64_t rows_ = 0;
 };
 

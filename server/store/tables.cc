@@ -80,6 +80,7 @@ absl::Status Tables::ReadHeader() {
   if (id == 0 && version == 0 && tables == 0) return absl::OkStatus();
   if (id != kApplicationId || version < 1)
     return absl::DataLossError("it does not begin as a sketchd database does");
+  older_format_ = version < kFormatVersion;
   ASSIGN_OR_RETURN(commits_,
                    database_->QueryInteger("SELECT commits FROM progress"));
   return commits_ > 0 ? absl::OkStatus()
@@ -227,9 +228,15 @@ absl::Status Tables::SetFences(const FenceSettings& fences) {
 absl::Status Tables::Commit(absl::FunctionRef<absl::Status()> work) {
   RETURN_IF_ERROR(database_->Transact([&] {
     RETURN_IF_ERROR(work());
+    // An older server could not read what is written from now on.
+    if (older_format_) {
+      RETURN_IF_ERROR(database_->Run(
+          absl::StrCat("PRAGMA user_version = ", kFormatVersion)));
+    }
     return database_->Run("UPDATE progress SET commits = ?", {commits_ + 1});
   }));
   ++commits_;
+  older_format_ = false;
   return absl::OkStatus();
 }
 

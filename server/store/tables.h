@@ -34,7 +34,7 @@ using FenceSettings = std::map<std::string, std::optional<bool>>;
 // The tables that storage.proto describes. Not thread-safe.
 class Tables {
  public:
-  static constexpr int64_t kFormatVersion = 1;
+  static constexpr int64_t kFormatVersion = 2;
 
   // FAILED_PRECONDITION if the file is in a newer format. It changes nothing in
   // a file that has content; an empty one has 0 commits and wants SetUp.
@@ -85,6 +85,7 @@ class Tables {
   absl::Status SalvageStream(Tables& damaged, int64_t stream);
 
   std::unique_ptr<Database> database_;
+  bool older_format_ = false;
   int64_t commits_ = 0;
 };
 

@@ -35,11 +35,6 @@ absl::StatusOr<AdmittedRows> Admit(const v1::StreamConfig& config,
         "counters cannot be turned into rates under preprocessing none");
   }
   ASSIGN_OR_RETURN(admitted.rows, decoder.Decode(rows, admitted.schema));
-  if (admitted.options.centered() && !admitted.config.two_pass_only()) {
-    Reservation& memory = admitted.rows.memory;
-    RETURN_IF_ERROR(memory.Ensure(memory.bytes() +
-                                  Alerter::ScratchBytes(admitted.rows.batch)));
-  }
   return admitted;
 }
 

@@ -1,5 +1,6 @@
 #include "server/stream/alert_messages.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "client/common/status_macros.h"
@@ -7,6 +8,10 @@
 
 namespace sketchd::server {
 namespace {
+
+static_assert(static_cast<int>(FaultKind::kMissedJob) ==
+              v1::TopColumn::Kind_MAX);
+static_assert(static_cast<int>(Ending::kSilent) == v1::Incident::Ending_MAX);
 
 // All but the columns' names.
 void Describe(const Verdict& verdict, v1::RowScore& out) {
@@ -16,7 +21,7 @@ void Describe(const Verdict& verdict, v1::RowScore& out) {
   out.set_model_rows(verdict.model_rows);
   out.set_rows_needed(verdict.rows_needed);
   out.set_missing_values(verdict.missing_values);
-  out.set_incident(verdict.incident);
+  DescribeIncidentOf(verdict, out);
   if (!verdict.scores) return;
   const Scores& scores = *verdict.scores;
   out.set_leverage(scores.leverage);
@@ -34,7 +39,14 @@ void Describe(const Verdict& verdict, v1::RowScore& out) {
     column.set_observed(cause.observed);
     column.set_expected(cause.expected);
     column.set_share(cause.share);
+    column.set_kind(static_cast<v1::TopColumn::Kind>(cause.kind));
   }
+}
+
+void Describe(const NamedVerdict& named, v1::RowScore& out) {
+  Describe(named.verdict, out);
+  for (int i = 0; i < out.top_columns_size(); ++i)
+    out.mutable_top_columns(i)->set_name(named.names[i]);
 }
 
 void Describe(const Moment& moment, v1::Moment& out) {
@@ -48,38 +60,68 @@ Moment FromMessage(const v1::Moment& saved) {
   return moment;
 }
 
-absl::StatusOr<Incident> FromMessage(const v1::Incident& saved) {
-  const v1::RowScore& peak = saved.peak_score();
-  Incident incident{.number = saved.number(),
-                    .open = saved.open(),
-                    .start = FromMessage(saved.start()),
-                    .end = FromMessage(saved.end()),
-                    .peak = FromMessage(saved.peak()),
-                    .flagged_rows = saved.flagged_rows()};
-  Scores scores{.leverage = peak.leverage(),
-                .distance = peak.distance(),
-                .ridge = peak.ridge(),
-                .combined = peak.score()};
-  if (peak.has_full_leverage()) scores.full_leverage = peak.full_leverage();
-  incident.peak_verdict = {.scores = scores,
-                           .p_value = peak.p_value(),
-                           .threshold = peak.threshold(),
-                           .model_rows = peak.model_rows(),
-                           .incident = saved.number(),
-                           .missing_values = peak.missing_values()};
-  for (const v1::TopColumn& column : peak.top_columns()) {
-    if (peak.top_columns_size() > kMaxCauses ||
+// A value that this release does not know becomes the first.
+template <typename Enum>
+Enum FromNumber(int number, Enum last) {
+  return static_cast<Enum>(
+      number >= 0 && number <= static_cast<int>(last) ? number : 0);
+}
+
+absl::StatusOr<NamedVerdict> FromMessage(const v1::RowScore& saved) {
+  Scores scores{.leverage = saved.leverage(),
+                .distance = saved.distance(),
+                .ridge = saved.ridge(),
+                .combined = saved.score()};
+  if (saved.has_full_leverage()) scores.full_leverage = saved.full_leverage();
+  NamedVerdict named{{.scores = scores,
+                      .p_value = saved.p_value(),
+                      .threshold = saved.threshold(),
+                      .model_rows = saved.model_rows(),
+                      .incident = saved.incident(),
+                      .missing_values = saved.missing_values(),
+                      .incident_ending = FromNumber(saved.incident_ending(),
+                                                    Ending::kSilent)}};
+  for (const v1::TopColumn& column : saved.top_columns()) {
+    if (saved.top_columns_size() > kMaxCauses ||
         column.name().size() > kMaxColumnNameBytes)
       return DamagedState(
           "an incident has too many columns, or too long a name");
-    incident.peak_verdict.causes.push_back(
-        {column.index(), column.observed(), column.expected(), column.share()});
-    incident.peak_names.push_back(column.name());
+    named.verdict.causes.push_back(
+        {column.index(), column.observed(), column.expected(), column.share(),
+         FromNumber(column.kind(), FaultKind::kMissedJob)});
+    named.names.push_back(column.name());
+  }
+  return named;
+}
+
+// Format version 1 has only the anomalies, and the columns of the peak.
+absl::StatusOr<Incident> FromMessage(const v1::Incident& saved) {
+  Incident incident{
+      .number = saved.number(),
+      .open = saved.open(),
+      .start = FromMessage(saved.start()),
+      .end = FromMessage(saved.end()),
+      .last = FromMessage(saved.has_last() ? saved.last() : saved.end()),
+      .peak = FromMessage(saved.peak()),
+      .flagged_rows = saved.flagged_rows(),
+      .abnormal_rows = std::max(saved.abnormal_rows(), saved.flagged_rows()),
+      .ending = FromNumber(saved.ending(), Ending::kSilent)};
+  ASSIGN_OR_RETURN(incident.peak_verdict, FromMessage(saved.peak_score()));
+  incident.peak_verdict.verdict.incident = saved.number();
+  if (saved.has_start_score()) {
+    ASSIGN_OR_RETURN(incident.start_verdict, FromMessage(saved.start_score()));
   }
   return incident;
 }
 
 }  // namespace
+
+void DescribeIncidentOf(const Verdict& verdict, v1::RowScore& out) {
+  out.set_incident(verdict.incident);
+  out.set_abnormal(verdict.abnormal());
+  out.set_incident_ending(
+      static_cast<v1::Incident::Ending>(verdict.incident_ending));
+}
 
 void DescribeVerdict(const Verdict& verdict, const RowSchema& schema,
                      v1::RowScore& out) {
@@ -96,11 +138,13 @@ v1::Incident ToMessage(const Incident& incident) {
   Describe(incident.start, *out.mutable_start());
   Describe(incident.end, *out.mutable_end());
   Describe(incident.peak, *out.mutable_peak());
-  v1::RowScore& peak = *out.mutable_peak_score();
-  Describe(incident.peak_verdict, peak);
-  for (int i = 0; i < peak.top_columns_size(); ++i)
-    peak.mutable_top_columns(i)->set_name(incident.peak_names[i]);
+  Describe(incident.last, *out.mutable_last());
+  Describe(incident.peak_verdict, *out.mutable_peak_score());
+  if (incident.start_verdict.verdict.scores)
+    Describe(incident.start_verdict, *out.mutable_start_score());
   out.set_flagged_rows(incident.flagged_rows);
+  out.set_abnormal_rows(incident.abnormal_rows);
+  out.set_ending(static_cast<v1::Incident::Ending>(incident.ending));
   return out;
 }
 

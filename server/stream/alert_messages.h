@@ -14,6 +14,9 @@ namespace sketchd::server {
 void DescribeVerdict(const Verdict& verdict, const RowSchema& schema,
                      v1::RowScore& out);
 
+// Sets only the fields that place the row in an incident.
+void DescribeIncidentOf(const Verdict& verdict, v1::RowScore& out);
+
 v1::Incident ToMessage(const Incident& incident);
 v1::RecentScore ToMessage(const ScoreHistory::Point& point);
 

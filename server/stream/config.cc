@@ -69,6 +69,12 @@ absl::Status CheckRanges(const v1::StreamConfig& config) {
       config.min_deviation() >= 0 && std::isfinite(config.min_deviation()),
       "the minimum deviation must be finite and not negative, not ",
       config.min_deviation()));
+  RETURN_IF_ERROR(Require(!config.has_accept_after_seconds() ||
+                              (config.accept_after_seconds() > 0 &&
+                               std::isfinite(config.accept_after_seconds())),
+                          "the time after which an incident is accepted must "
+                          "be finite and above 0, not ",
+                          config.accept_after_seconds()));
   return Require(
       !config.has_ridge_lambda() ||
           (config.ridge_lambda() > 0 && std::isfinite(config.ridge_lambda())),
@@ -291,7 +297,9 @@ LearnerOptions ToLearnerOptions(const v1::StreamConfig& config) {
 }
 
 AlertOptions ToAlertOptions(const v1::StreamConfig& config) {
-  return {config.false_alarm_rate(), config.min_deviation()};
+  return {config.false_alarm_rate(), config.min_deviation(),
+          config.has_accept_after_seconds() ? config.accept_after_seconds()
+                                            : kDefaultAcceptAfterSeconds};
 }
 
 RowSchema SchemaFor(const v1::StreamConfig& config) {

@@ -18,7 +18,7 @@ std::string SectionOf(uint64_t version) {
 uint64_t BytesOf(const PublishedModel& model, const RowSchema& stream) {
   constexpr uint64_t kOverheadBytes = 4 << 10;
   const bool shares_names = model.schema().names == stream.names;
-  return model.model().bytes() + kOverheadBytes +
+  return model.model().bytes() + model.judge().series_bytes() + kOverheadBytes +
          (shares_names ? 0 : model.schema().bytes());
 }
 
@@ -105,7 +105,8 @@ absl::Status FrozenModels::Load(SavedStream& saved, const Learner& learner,
     ASSIGN_OR_RETURN(RowSchema columns,
                      SchemaOf(version, saved.header, schema));
     ASSIGN_OR_RETURN(auto model, learner.LoadModel(reader, columns.width));
-    ASSIGN_OR_RETURN(FrozenJudge judge, FrozenJudge::Load(reader, alerts));
+    ASSIGN_OR_RETURN(FrozenJudge judge,
+                     FrozenJudge::Load(reader, alerts, model->facts().width));
     Add({std::move(model), std::move(judge), version, std::move(columns)},
         max_models);
   }

@@ -48,12 +48,15 @@ PublishedModel::PublishedModel(std::shared_ptr<const Model> model,
 }
 
 absl::Status PublishedModel::Score(const v1::Rows& rows, RowsDecoder& decoder,
-                                   const WorkContext& work,
-                                   RowScores& scores) const {
+                                   const WorkContext& work, RowScores& scores,
+                                   SeriesJudge* series) const {
   ASSIGN_OR_RETURN(const CheckedRows checked,
                    decoder.DecodeToRead(rows, schema_));
-  ASSIGN_OR_RETURN(std::vector<Verdict> verdicts,
-                   judge_.Judge(*model_, checked.batch, work));
+  ASSIGN_OR_RETURN(
+      std::vector<Verdict> verdicts,
+      series != nullptr
+          ? series->Judge(*model_, {checked.batch, checked.unix_nanos}, work)
+          : judge_.Judge(*model_, checked.batch, work));
   for (Index i = 0; i < checked.batch.rows(); ++i) {
     verdicts[i].missing_values = checked.MissingIn(i);
     v1::RowScore& out = *scores.Add();
@@ -69,7 +72,7 @@ absl::Status PublishedModel::Calibrate(const v1::Rows& rows,
                                        Calibrator& calibrator) const {
   ASSIGN_OR_RETURN(const CheckedRows checked,
                    decoder.DecodeToRead(rows, schema_));
-  return calibrator.Add(*model_, checked.batch, work);
+  return calibrator.Add(*model_, {checked.batch, checked.unix_nanos}, work);
 }
 
 absl::Status PublishedModel::CheckSendable() const {

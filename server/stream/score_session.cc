@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "client/common/status_macros.h"
+#include "server/stream/alert_messages.h"
 
 namespace sketchd::server {
 
@@ -11,6 +12,7 @@ absl::Status ScoreSession::UseModel(const Stream& stream, uint64_t version) {
     return absl::OkStatus();
   ASSIGN_OR_RETURN(model_, stream.FindModel(version));
   version_asked_for_ = version;
+  series_.reset();
   return absl::OkStatus();
 }
 
@@ -32,9 +34,14 @@ bool ScoreSession::IsCheap(const v1::Rows& rows) const {
              kMaxCost;
 }
 
-absl::Status ScoreSession::ScoreFrozen(const v1::Rows& rows,
+absl::Status ScoreSession::ScoreFrozen(const v1::Rows& rows, bool series,
                                        const WorkContext& work,
                                        RowScores& scores) {
+  if (series && model_->judge().has_series()) {
+    RETURN_IF_ERROR(series_memory_.Ensure(model_->judge().series_bytes()));
+    if (!series_) series_.emplace(model_->judge());
+    return model_->Score(rows, decoder_, work, scores, &*series_);
+  }
   RETURN_IF_ERROR(model_->Score(rows, decoder_, work, scores));
   NumberIncidents(scores);
   return absl::OkStatus();
@@ -49,8 +56,11 @@ absl::Status ScoreSession::ScoreOnline(Stream& stream, const v1::Rows& rows,
 }
 
 void ScoreSession::NumberIncidents(RowScores& scores) {
-  for (v1::RowScore& score : scores)
-    score.set_incident(incidents_.Add(rows_++, score.anomaly()));
+  for (v1::RowScore& score : scores) {
+    Verdict verdict{.causes = std::vector<Cause>(score.top_columns_size())};
+    incidents_.Add(rows_++, verdict);
+    DescribeIncidentOf(verdict, score);
+  }
 }
 
 }  // namespace sketchd::server

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 
 #include "absl/status/status.h"
 #include "server/stream/stream.h"
@@ -12,7 +13,8 @@ namespace sketchd::server {
 // What one scoring call remembers from batch to batch. Not thread-safe.
 class ScoreSession {
  public:
-  explicit ScoreSession(MemoryBudget& memory) : decoder_(memory) {}
+  explicit ScoreSession(MemoryBudget& memory)
+      : decoder_(memory), series_memory_(memory) {}
 
   // Chooses the frozen model; 0 means the newest. While the same is asked for,
   // the session keeps the one that it got, even if the stream drops it.
@@ -22,8 +24,8 @@ class ScoreSession {
   // than handing them to another thread would.
   bool IsCheap(const v1::Rows& rows) const;
 
-  absl::Status ScoreFrozen(const v1::Rows& rows, const WorkContext& work,
-                           RowScores& scores);
+  absl::Status ScoreFrozen(const v1::Rows& rows, bool series,
+                           const WorkContext& work, RowScores& scores);
   // It waits for the stream's earlier work.
   absl::Status ScoreOnline(Stream& stream, const v1::Rows& rows,
                            const CancellationToken& caller, RowScores& scores);
@@ -34,6 +36,8 @@ class ScoreSession {
   RowsDecoder decoder_;
   uint64_t version_asked_for_ = 0;
   std::shared_ptr<const PublishedModel> model_;
+  std::optional<SeriesJudge> series_;
+  Reservation series_memory_;
   IncidentCounter incidents_;
   uint64_t rows_ = 0;
 };

@@ -16,7 +16,7 @@ namespace sketchd::server {
 namespace {
 
 // The recent scores, incidents and calibrations of a stream that has rows.
-constexpr uint64_t kRecordsBytes = 160 << 10;
+constexpr uint64_t kRecordsBytes = 224 << 10;
 constexpr uint64_t kEmptyStreamBytes = 4 << 10;
 
 // Alerts share this part of the saved state with the online model.
@@ -49,7 +49,9 @@ uint64_t StreamState::SenderBytes() const {
 
 uint64_t StreamState::BytesUnder(const v1::StreamConfig& config,
                                  const RowSchema& schema) const {
-  return static_cast<uint64_t>(EstimateLearnerBytes(ToLearnerOptions(config))) +
+  const LearnerOptions options = ToLearnerOptions(config);
+  return static_cast<uint64_t>(EstimateLearnerBytes(options)) +
+         (config.two_pass_only() ? 0 : Alerter::MaxBytes(options)) +
          kRecordsBytes + schema.bytes() + SenderBytes() + models_.Bytes(schema);
 }
 
@@ -77,7 +79,9 @@ absl::Status StreamState::Adopt(const v1::StreamConfig& config,
   RETURN_IF_ERROR(memory_.Ensure(BytesUnder(config, schema)));
   if (!learner_) {
     learner_.emplace(ToLearnerOptions(config));
-    alerter_ = Alerter(ToAlertOptions(config));
+    const AlertOptions alerts = ToAlertOptions(config);
+    alerter_ = config.two_pass_only() ? Alerter(alerts)
+                                      : Alerter(alerts, learner_->options());
   } else if (schema.width > config_.width()) {
     ChangeColumns(ColumnChange::Widening(config_.width(), schema.width), pool);
   }
@@ -459,7 +463,7 @@ absl::Status StreamState::LoadStarted(SavedStream& saved) {
   RETURN_IF_ERROR(Adopt(*config, schema, ThreadPool::Inline()));
   const StateReader reader(saved.arrays);
   RETURN_IF_ERROR(learner_->Load(reader));
-  RETURN_IF_ERROR(alerter_.Load(reader.Section(kAlertSection), schema.width));
+  RETURN_IF_ERROR(alerter_.Load(reader.Section(kAlertSection)));
   RETURN_IF_ERROR(LoadAlertRecords(header, alerter_));
   RETURN_IF_ERROR(columns_.Load(reader));
   return models_.Load(saved, learner_->learner(), schema, alerter_.options(),

@@ -46,7 +46,7 @@ void ScoreInTwoPasses(const v1::StreamConfig& config, const RowBatch& rows,
 void ScoreOnline(const v1::StreamConfig& config, const RowBatch& rows,
                  std::span<Scores> scores, ThreadPool& pool) {
   OnlineLearner learner(ToLearnerOptions(config));
-  const auto verdicts = Alerter(ToAlertOptions(config))
+  const auto verdicts = Alerter(ToAlertOptions(config), learner.options())
                             .JudgeAndLearn({rows}, learner, {pool},
                                            [](const Incident& /*changed*/) {});
   Must(verdicts.status());

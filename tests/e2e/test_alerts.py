@@ -72,7 +72,7 @@ def test_what_is_and_is_not_a_counter(table):
     dipping = np.cumsum(random.uniform(5, 9, 600))
     dipping[100] = dipping[99] - 1
     columns = {"slow": slow, "dipping": dipping, "replicas": 3 + (steps > 300), "ramp": steps / 3,
-               "wave": np.sin(steps / 50) + 2}
+               "wave": np.sin(steps / 50) + 2, "heap_used": np.cumsum(random.uniform(5, 9, 600))}
     path = table(np.transpose(list(columns.values())), header=",".join(columns))
     assert 'took columns "slow", "dipping" for counters' in sketchctl("scan", path).stderr
     assert "too few rows" in sketchctl("scan", table(dipping[:10])).stderr
@@ -123,11 +123,12 @@ def test_watch_streams_incidents_though_no_one_asked_for_scores(server, table):
                           stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as watch:
         assert "watching s" in watch.stderr.readline()
         server.ctl("push", "s", table(faulty(), header="a,b,c,d,e,f"))
-        assert "incident 1 closed, rows 400-402" in server.ctl("info", "s").stdout
+        info = server.ctl("info", "s").stdout
         server.ctl("delete", "s")
         opened, closed = map(json.loads, watch.stdout)
+    assert "incident 1 closed, rows 400-402" in info and closed["ending"] == "recovered"
     assert (opened["open"], opened["start"]["row"], opened["flagged_rows"]) == (True, 400, 1)
-    assert (closed["open"], closed["end"]["row"], closed["flagged_rows"]) == (False, 402, 3)
+    assert (closed["open"], closed["last"]["row"], closed["abnormal_rows"]) == (False, 402, 3)
     [column] = closed["peak_score"]["top_columns"]
     assert column["name"] == "e"
     assert column["observed"] - column["expected"] == pytest.approx(5, abs=0.5)

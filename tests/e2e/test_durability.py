@@ -262,6 +262,23 @@ def test_state_of_format_version_1_opens_whole(tmp_path):
         assert ingest(stub_for(server), None, "fd", producer_id="agent", sequence=1).duplicate
 
 
+def test_a_stream_of_format_version_1_goes_on_giving_verdicts(tmp_path, table):
+    kept = ROOT / "tests/formats/v1"
+    shutil.unpack_archive(kept / "data.tar.xz", tmp_path / "data")
+    healthy = np.loadtxt(kept / "rows.csv", delimiter=",", skiprows=1)[:-2]
+    random = np.random.default_rng(0)
+    rows = random.multivariate_normal(healthy.mean(axis=0), np.cov(healthy.T), 500)
+    rows[-10:, 4] += 50
+    with Server(folder=tmp_path / "data") as server:
+        path = table(rows, header="m0,m1,m2,m3,m4,m5")
+        scores = server.scores("push", "fd", path, "--scores", "--incidents")
+        server.kill()
+        server.start()
+        incident = server.info("fd")["recent_incidents"][-1]
+    assert scores["anomaly"][:-10].sum() <= 3 and scores.text("top_columns")[-10] == "m4"
+    assert incident["open"] and incident["abnormal_rows"] == 10
+
+
 NESTED_GROUPS = b"\x7b" * 100 + b"\x7c" * 100  # As deep as Protobuf parses.
 
 

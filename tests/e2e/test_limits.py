@@ -187,8 +187,10 @@ def test_the_budget_follows_the_cap(server, unsanitized):
     assert "memory budget 1.1 GiB" in server.log()
 
 
-def test_streams_fill_the_budget_and_then_keep_working(server, stub, unsanitized):
-    rows = dense(low_rank(70, 20_000, 3))
+# The widest stream that has detectors reserves 32 MB for them.
+@pytest.mark.parametrize("width, fewest", [(20_001, 16), (20_000, 9)])
+def test_streams_fill_the_budget_and_then_keep_working(server, stub, unsanitized, width, fewest):
+    rows = dense(low_rank(70, width, 3))
 
     def add(name):
         create(stub, name)
@@ -197,7 +199,8 @@ def test_streams_fill_the_budget_and_then_keep_working(server, stub, unsanitized
     count = 0
     while (result := outcome(lambda: add(f"s{count}")))[0] == "OK":
         count += 1
-    assert result[0] == "RESOURCE_EXHAUSTED" and "is left for streams" in result[1] and count > 15
+    assert result[0] == "RESOURCE_EXHAUSTED" and "is left for streams" in result[1]
+    assert count >= fewest
     assert ingest(stub, rows, "s0").stream_rows == 140
     assert "the most for one stored stream" in outcome(lambda: create(stub, width=10 ** 6))[1]
     server.ctl("delete", "s0")

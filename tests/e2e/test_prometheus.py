@@ -54,6 +54,8 @@ def test_promtool_accepts_the_metrics_and_the_rules_use_only_those():
     assert page.headers["Content-Type"].startswith("text/plain; version=0.0.4")
     subprocess.run(["promtool", "check", "metrics"], input=page.text.encode(), check=True)
     assert r'sketchd_stream_incident_flagged_rows{stream="s",column="a\"\\\n} 1"} 2' in page.text
+    assert re.search(r'^sketchd_stream_incident_abnormal_rows.*"is far from its usual level"} 2$',
+                     page.text, re.MULTILINE)
     assert 'sketchd_requests_total{code="OK",method="Ingest"} 1' in page.text
     for name in re.findall(r"sketchd_\w+", (SHIPPED / "sketchd.rules.yml").read_text()):
         assert f"# TYPE {name} " in page.text

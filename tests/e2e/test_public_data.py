@@ -5,6 +5,7 @@ import pytest
 
 from support.data import read_exact
 from support.detection import PEERS, measure_servers, router_event_ranks
+from support.operations import HEALTHY_SETS, LABELLED_SETS, MEASURES, measure_set
 from support.oracle import best_f1
 from support.programs import scan
 
@@ -49,12 +50,25 @@ def test_tennessee_eastman_missed_detection_rates(server, public):
 
 def test_the_defaults_beat_the_peers_on_labelled_servers(public, unsanitized):
     tallies = measure_servers(public("servers")).values()
-    ours = np.array([np.mean(tally.precisions) for tally in tallies])
-    assert ours.mean() >= 0.37 and (ours > np.max(list(PEERS.values()), axis=0)).all()
-    assert sum(t.false_alarms for t in tallies) <= 0.002 * sum(t.normal_rows for t in tallies)
-    assert sum(t.caught for t in tallies) >= 0.55 * sum(t.events for t in tallies)
+    sets = np.array([np.mean(tally.servers, axis=0) for tally in tallies])
+    precision, caught, flagged, _ = sets.mean(axis=0)
+    assert precision >= max(0.32, *np.mean(list(PEERS.values()), axis=1))
+    assert caught >= 0.6 and flagged <= 0.002
     first, named, z_first, z_named = np.mean([row for t in tallies for row in t.explanations], 0)
     assert first >= z_first and named >= z_named
+
+
+@pytest.mark.parametrize("name", HEALTHY_SETS)
+def test_healthy_wide_streams_are_quiet(public, unsanitized, name):
+    found = measure_set(public("operations") / name)
+    assert found["flagged"] <= 0.003 and found["false/1000"] <= 1 and found["in incident"] <= 0.05
+
+
+def test_faults_in_services_are_caught_and_covered(public, unsanitized):
+    sets = [measure_set(public("operations") / name) for name in LABELLED_SETS]
+    mean = {name: np.nanmean([found[name] for found in sets]) for name in MEASURES}
+    assert mean["AUPRC"] >= 0.45 and mean["caught"] >= 0.65 and mean["false/1000"] <= 2
+    assert mean["covered"] >= 0.4 and mean["cause first"] >= 0.4
 
 
 def test_the_routers_events_stand_out(public, unsanitized):

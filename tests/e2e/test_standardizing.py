@@ -31,14 +31,19 @@ def test_a_column_that_settles_is_not_scaled_by_its_rounding_error(table, level,
 
 
 @pytest.mark.parametrize("preprocess", ["center", "standardize"])
-def test_one_missing_value_leaves_constant_columns_constant(table, preprocess):
+def test_one_missing_value_leaves_constant_columns_constant(server, table, preprocess):
     random = np.random.default_rng(2)
     rows = np.zeros((600, 600))
     rows[:, :20] = low_rank(600, 20, 2, noise=0.3)
     rows[:, 20:50] = random.uniform(1, 9, 30)
     flags = "--rank", 2, "--sketch", "exact", "--preprocess", preprocess
-    whole = scan(table(rows, "rows.npy"), *flags)
+
+    def two_pass(name):
+        path = table(rows, "rows.npy")
+        server.train(name, path, *flags)
+        return server.scores("score", name, path)
+    whole = two_pass("whole")
     rows[0, -1] = np.nan
-    scores = scan(table(rows, "rows.npy"), *flags)
+    scores = two_pass("gap")
     for name in "distance", "score":
         np.testing.assert_allclose(scores[name][1:], whole[name][1:], rtol=1e-6)

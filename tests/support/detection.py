@@ -30,13 +30,9 @@ def average_precision(scores: Array, labels: Array) -> float:
 class Tally:
     """Results for a set of servers."""
 
-    # Each server's average precision, with its rows ranked by score and by p-value.
-    precisions: list[float] = field(default_factory=list)
-    p_value_precisions: list[float] = field(default_factory=list)
-    normal_rows: int = 0
-    false_alarms: int = 0
-    events: int = 0
-    caught: int = 0
+    # For each server: its average precision with the rows ranked by p-value, the share of
+    # its events that are caught, and of its normal rows that are flagged and in incidents.
+    servers: list[list[float]] = field(default_factory=list)
     # For each flagged row with labelled columns: is the first column named one of
     # them, and what share of all the columns named are? Then the same for as many
     # columns by z-score against the earlier rows.
@@ -45,13 +41,11 @@ class Tally:
     def add(self, folder: Path, scores: Scores) -> None:
         labels = np.loadtxt(folder / "labels.txt").astype(bool)
         flagged = scores["anomaly"][-len(labels):] == 1
-        self.precisions.append(average_precision(scores["score"][-len(labels):], labels))
-        self.p_value_precisions.append(average_precision(-scores["p_value"][-len(labels):], labels))
-        self.normal_rows += int((~labels).sum())
-        self.false_alarms += int(flagged[~labels].sum())
         runs = np.flatnonzero(np.diff(labels, prepend=False, append=False)).reshape(-1, 2)
-        self.events += len(runs)
-        self.caught += sum(bool(flagged[start:end].any()) for start, end in runs)
+        self.servers.append([
+            average_precision(-scores["p_value"][-len(labels):], labels),
+            float(np.mean([flagged[start:end].any() for start, end in runs])),
+            flagged[~labels].mean(), (scores["incident"][-len(labels):] > 0)[~labels].mean()])
         if (folder / "faulty-columns.txt").exists():
             self._add_explanations(folder, scores.text("top_columns"), len(labels))
 
@@ -78,7 +72,7 @@ def measure_servers(servers: Path, *flags: str) -> dict[str, Tally]:
     tallies = {name: Tally() for name in SETS}
     for name, tally in tallies.items():
         for rows in sorted((servers / name).glob("*/rows.csv")):
-            tally.add(rows.parent, scan(rows, "--online", *flags))
+            tally.add(rows.parent, scan(rows, "--online", "--incidents", *flags))
     return tallies
 
 

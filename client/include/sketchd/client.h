@@ -75,6 +75,8 @@ struct Against {
 
   bool online = false;
   uint64_t version = 0;
+  // The rows are the time series that the model was calibrated on.
+  bool series = false;
 };
 
 // The parts of a stream's description that are left out unless asked for.
@@ -150,6 +152,11 @@ class Client {
   std::unique_ptr<RowWriter> OpenCalibrate(const std::string& name,
                                            v1::ModelInfo& result,
                                            uint64_t version = 0) const;
+  // The same for rows that are one time series, which Against::series can then
+  // judge in order.
+  std::unique_ptr<RowWriter> OpenCalibrateSeries(const std::string& name,
+                                                 v1::ModelInfo& result,
+                                                 uint64_t version = 0) const;
 
   absl::StatusOr<v1::ModelInfo> GetModelInfo(const std::string& name,
                                              uint64_t version = 0) const;

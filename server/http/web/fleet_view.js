@@ -1,4 +1,4 @@
-/* global make, replaceIfChanged, figure, counted, ageText, badge, columnName */
+/* global make, replaceIfChanged, figure, counted, ageText, badge, columnName, kindText */
 /* exported FleetView */
 
 /** Every stream, the most abnormal first. */
@@ -69,7 +69,7 @@ class FleetView {
       const age = ageText(incident.end.unix_nanos, now) || `at row ${incident.end.row}`;
       return make('span.why.past', `last incident ${age}: ${columnName(top)}`);
     }
-    return make('span.why', `${columnName(top)} hit `, make('b', figure(top.observed)),
+    return make('span.why', `${columnName(top)} ${kindText(top)}: `, make('b', figure(top.observed)),
         `, expected ${figure(top.expected)}`);
   }
 

@@ -1,4 +1,5 @@
 /* exported make, replaceIfChanged, figure, counted, pValueText, whenText, ageText, badge, columnName */
+/* exported kindText, problemText */
 
 /** An element such as 'td.quiet'. Strings among its children are always text. */
 function make(selector, ...children) {
@@ -63,4 +64,29 @@ function badge(stream) {
 
 function columnName(column) {
   return column.name || `column ${column.index}`;
+}
+
+function kindText(column) {
+  return {
+    'far-out': 'is far from its usual level',
+    'sudden-change': 'has changed suddenly',
+    'broken-relation': 'is out of step with the other columns',
+    'shift': 'has shifted a little and stayed there',
+    'off-season': 'is unusual for the time of day or week',
+    'stuck': 'is stuck at one value',
+    'missed-job': 'has missed its daily job',
+  }[column.kind] || 'is abnormal';
+}
+
+function problemText(incident) {
+  const [worst] = incident.peak_score.top_columns;
+  const first = (incident.start_score?.top_columns ?? []).map(columnName);
+  const ending = {
+    recovered: 'recovered',
+    accepted: 'accepted as the new normal',
+    silent: 'ended when its values stopped',
+  }[incident.ending];
+  return [`${columnName(worst)} ${kindText(worst)}`,
+    first.length > 0 && !first.includes(columnName(worst)) && `${first[0]} moved first`, ending]
+      .filter(Boolean).join('; ');
 }

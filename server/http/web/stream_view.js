@@ -1,4 +1,5 @@
 /* global ScoreChart, make, replaceIfChanged, figure, counted, pValueText, whenText, ageText, badge, columnName */
+/* global problemText */
 /* exported StreamView */
 
 /** One stream: its scores, its incidents and its model. */
@@ -76,7 +77,7 @@ class StreamView {
   }
 
   card(incident, stream) {
-    const {start, end, peak_score: peak} = incident;
+    const {start, last: end, peak_score: peak} = incident;
     const zoom = this.chart !== null && end.row >= this.firstRow && make('button', 'Show on chart');
     if (zoom) zoom.addEventListener('click', () => this.chart.show(this.position(start), this.position(end)));
     const columns = peak.top_columns.map((column) => {
@@ -86,12 +87,13 @@ class StreamView {
           make('td', figure(column.expected)), make('td', bar, `${Math.round(100 * column.share)}%`));
     });
     // Among so many rows, chance alone would give a lone one this odd.
-    const mild = incident.flagged_rows === 1 && peak.p_value * stream.recent_scores.length > 0.05;
+    const mild = incident.abnormal_rows === 1 && peak.p_value * stream.recent_scores.length > 0.05;
     return make(incident.open ? 'article' : mild ? 'article.mild' : 'article.closed',
         make('header', make('h3', `${incident.open ? 'Open since ' : ''}${whenText(start)}`),
-            make('span', `${counted(incident.flagged_rows, 'row')} flagged`),
+            make('span', `${counted(incident.abnormal_rows, 'abnormal row')}`),
             make('span', 'peak score ', make('b', figure(peak.score)),
                 `, p ${pValueText(peak.p_value)}${mild ? '; could be chance' : ''}`), zoom),
+        make('p', problemText(incident)),
         make('table', make('tr', ...['Column', 'Observed', 'Expected', 'Share'].map((label) => make('th', label))),
             ...columns));
   }

@@ -85,9 +85,9 @@ TEST(Alerts, RowsThatNeverChangeRaiseNone) {
 }
 
 TEST(Alerts, RowsThatNeverChangeLeaveEverySketchWithNoDirections) {
-  Matrix rows = Matrix::Constant(60, 3, 5);
-  rows(50, 1) = NAN;
-  rows(59, 2) = 9;
+  Matrix rows = Matrix::Constant(600, 3, 5);
+  rows(590, 1) = NAN;
+  rows(599, 2) = 9;
   for (const char* sketch : {"FREQUENT_DIRECTIONS", "EXACT", "ROW_SAMPLE",
                              "COLUMN_PROJECTION", "ROW_PROJECTION"}) {
     const ScoreColumns scores =
@@ -98,17 +98,17 @@ TEST(Alerts, RowsThatNeverChangeLeaveEverySketchWithNoDirections) {
   }
 }
 
-TEST(Alerts, AFlickerAfterStillnessIsMildAndAMinimumDeviationSilencesMore) {
-  Matrix rows = Vector::Ones(502) * Eigen::RowVector3d(5, 10, 2);
-  const auto last_with = [&](double value, const std::string& config) {
-    rows(501, 2) = value;
-    return TestStream(config).Judge(Encode(rows))[501];
+TEST(Alerts, AChangeAfterStillnessIsAsOddAsTheStillnessWasLong) {
+  const auto after = [](Index still, double value, const std::string& config) {
+    Matrix rows = Vector::Ones(still + 1) * Eigen::RowVector3d(5, 10, 2);
+    rows(still, 2) = value;
+    return TestStream(config).Judge(Encode(rows))[static_cast<int>(still)];
   };
-  EXPECT_FALSE(last_with(2.001, "").anomaly());
-  EXPECT_LT(100 * last_with(2.001, "").score(), last_with(3, "").score());
-  EXPECT_TRUE(last_with(2.2, "").anomaly());
-  EXPECT_FALSE(last_with(2.2, "min_deviation: 0.5").anomaly());
-  EXPECT_TRUE(last_with(3, "min_deviation: 0.5").anomaly());
+  EXPECT_FALSE(after(40, 3, "").anomaly());
+  EXPECT_EQ(after(2000, 2.001, "").p_value(), after(2000, 3, "").p_value());
+  EXPECT_TRUE(after(2000, 2.2, "").anomaly());
+  EXPECT_FALSE(after(2000, 2.2, "min_deviation: 0.5").anomaly());
+  EXPECT_TRUE(after(2000, 3, "min_deviation: 0.5").anomaly());
 }
 
 TEST(Alerts, TwoSpikesAreBothFlaggedAndTheRowsAroundThemAreNot) {

@@ -60,7 +60,7 @@ TEST(ScoreDigestTest, RareEventsThatKeepComingAreNormal) {
 }
 
 TEST(RunningCalibrationTest, RareEventsThatKeepComingSoonBecomeNormal) {
-  RunningCalibration calibration(0.001, 2500);
+  RunningCalibration calibration(0.001, {.memory_rows = 2500});
   int flagged = 0;
   for (const double score : ScoresWithRareEvents(10'000)) {
     flagged +=
@@ -72,7 +72,7 @@ TEST(RunningCalibrationTest, RareEventsThatKeepComingSoonBecomeNormal) {
 
 TEST(RunningCalibrationTest, HoldsItsRateInBoundedMemory) {
   for (const double rate : {0.2, 0.01, 0.001, 0.0001}) {
-    RunningCalibration calibration(rate, 2500);
+    RunningCalibration calibration(rate, {.memory_rows = 2500});
     double expected_flags = 0;
     for (const double score : RayleighScores(200'000, 4)) {
       if (calibration.current())
@@ -85,7 +85,7 @@ TEST(RunningCalibrationTest, HoldsItsRateInBoundedMemory) {
 }
 
 TEST(RunningCalibrationTest, FollowsALastingChange) {
-  RunningCalibration calibration(0.001, 2500);
+  RunningCalibration calibration(0.001, {.memory_rows = 2500});
   for (const double unit : {1.0, 3.0, 0.5}) {
     for (const double score : RayleighScores(40'000, 5))
       calibration.Record(unit * score);

@@ -45,9 +45,9 @@ TEST(ExportFormat, OtherFilesAndNewerVersionsAreNamed) {
   EXPECT_TRUE(Failed(ImportBytes("time,cpu\n1,2\n"),
                      absl::StatusCode::kDataLoss, "not a sketchd export"));
   std::string bytes = SmallStream().Export();
-  bytes[8] = 2;
+  bytes[8] = 3;
   EXPECT_TRUE(Failed(ImportBytes(bytes), absl::StatusCode::kFailedPrecondition,
-                     "format version 2"));
+                     "format version 3"));
   EXPECT_TRUE(Failed(ExportReader(10).Feed(bytes),
                      absl::StatusCode::kResourceExhausted, "limit of 10 B"));
 }

@@ -99,6 +99,18 @@ TEST(NamedColumns, CannotJoinARowProjection) {
 
 // A gauge and a counter that is reset at row 60, at uneven times, sent in two
 // calls with an export between them.
+TEST(Counters, AFailedReadingAndAWrapAreNoResets) {
+  constexpr double kTop = 0x1p32;
+  const std::vector<double> readings = {
+      kTop - 950, kTop - 850, 0, kTop - 650, kTop - 50, 150, 250, 5, 105};
+  std::vector<double> storage;
+  CounterRates().Convert(RowBatch::Dense(std::span(readings), 1), {},
+                         std::vector<uint32_t>{0}, 1e100, storage);
+  const auto none = testing::IsNan();
+  EXPECT_THAT(storage, testing::ElementsAre(none, 100, none, 100, 600, 200, 100,
+                                            none, 100));
+}
+
 TEST(Counters, AreLearntAndScoredAsTheirRates) {
   Matrix rates = LowRank(100, 2, {3}, 0.3, 5).array() + 20;
   Matrix counted = rates;

@@ -191,10 +191,10 @@ TEST_F(Damage, ABrokenStructureIsSetAsideAndTheRestSaved) {
 
 TEST_F(Damage, ANewerFormatIsRefused) {
   std::string bytes = Read(stopped_ / "sketchd.db");
-  bytes[63] = 2;  // The last byte of SQLite's user_version.
+  bytes[63] = 3;  // The last byte of SQLite's user_version.
   EXPECT_TRUE(Failed(OpenChanged(stopped_, "sketchd.db", bytes),
                      StatusCode::kFailedPrecondition,
-                     "format version 2, and this server reads up to 1"));
+                     "format version 3, and this server reads up to 2"));
 }
 
 }  // namespace

@@ -1,0 +1,104 @@
+#include "server/alert/excursion.h"
+
+#include <cmath>
+#include <utility>
+
+namespace sketchd::server {
+namespace {
+
+// An excursion ends after so many rows that are calm, or missing.
+constexpr double kCalmRows = 5;
+constexpr double kMissingRows = 30;
+constexpr double kMaxRowsToBlame = 30;
+
+// Less evidence does not count towards an onset.
+constexpr double kOnsetFloor = 6;
+
+// A column that has been as far out for k rows now has those rows in its
+// history, so its evidence is at most kFirstCap - kCapSlope * log(k). Evidence
+// that passes the peak by kNewPeak is news again.
+constexpr double kFirstCap = 14;
+constexpr double kCapSlope = 1.5;
+constexpr double kNewPeak = 5;
+// A vast excursion keeps a share of the evidence that it had above the cap.
+constexpr double kShareOfPeak = 0.3;
+constexpr double kMaxPeakAbove = 8;
+
+// An excursion's first row is learnt, and its kth with this weight over k. But
+// none is if the column has had no other for a long time.
+constexpr double kLaterWeight = 0.5;
+constexpr double kFrequencyMemoryRows = 1000;
+constexpr double kCleanFrequency = 0.2;
+constexpr double kHabitFrequency = 2;
+
+// In a young stream, an excursion is accepted sooner than the setting asks.
+constexpr double kMinRowsToAccept = 30;
+constexpr double kMaxShareOfHistory = 1.2;
+
+}  // namespace
+
+void Excursion::Add(const Thresholds& thresholds, double elapsed, double recent,
+                    Finding& finding) {
+  frequency_ =
+      frequency_ < 1e-3 ? 0 : frequency_ * (1 - 1 / kFrequencyMemoryRows);
+  finding.weight = finding.in_job ? 0 : 1;
+  const double before = std::exchange(unexplained_, finding.unexplained);
+  finding.onset = static_cast<float>(
+      std::max(0.0, std::min(unexplained_, kOnsetFloor + kMaxOnset) -
+                        std::max(before, kOnsetFloor)));
+  if (!active()) {
+    if (finding.evidence <= thresholds.away) return;
+    forgiven_ = frequency_ < kCleanFrequency ? 1 : 0;
+    ++frequency_;
+    calm_rows_ = peak_ = 0;
+    began_ = elapsed;
+    anchor_ = recent;
+  } else {
+    calm_rows_ = finding.displacement > thresholds.back ? 0 : calm_rows_ + 1;
+    if (calm_rows_ >= kCalmRows) return End();
+  }
+  ++rows_;
+  if (rows_ > 1) finding.weight *= static_cast<float>(kLaterWeight / rows_);
+  if (forgiven_ > 0) finding.weight = 0;
+
+  if (rows_ == 1 || finding.evidence > peak_ + kNewPeak) {
+    peak_ = finding.evidence;
+    age_ = 0;
+    return;
+  }
+  const double first_cap =
+      kFirstCap +
+      kShareOfPeak * std::clamp(peak_ - kFirstCap, 0.0, kMaxPeakAbove);
+  const auto cap = static_cast<float>(first_cap - kCapSlope * std::log(++age_));
+  finding.evidence =
+      std::min(finding.evidence, std::max(cap, thresholds.lasting));
+}
+
+bool Excursion::AddMissing() {
+  calm_rows_ += active() ? kCalmRows / kMissingRows : 0;
+  if (!active() || calm_rows_ < kCalmRows) return false;
+  End();
+  return true;
+}
+
+bool Excursion::IsNewNormal(double elapsed, double longest,
+                            double steadiness) const {
+  const double lasted = elapsed - began_;
+  if (lasted <= 0) return false;
+  return lasted >= longest ||
+         (rows_ >= kMinRowsToAccept &&
+          lasted >= kMaxShareOfHistory * steadiness * (began_ - born_));
+}
+
+float Excursion::Allowance() const {
+  return frequency_ > kHabitFrequency
+             ? static_cast<float>(
+                   std::exp(std::min(frequency_ - kHabitFrequency, 20.0)))
+             : 1;
+}
+
+void Excursion::Blame() {
+  if (active() && rows_ <= kMaxRowsToBlame) blamed_ = 1;
+}
+
+}  // namespace sketchd::server

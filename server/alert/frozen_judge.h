@@ -1,0 +1,96 @@
+#ifndef SKETCHD_SERVER_ALERT_FROZEN_JUDGE_H_
+#define SKETCHD_SERVER_ALERT_FROZEN_JUDGE_H_
+
+#include <memory>
+#include <optional>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "server/alert/incidents.h"
+#include "server/alert/observations.h"
+#include "server/alert/score_digest.h"
+
+namespace sketchd::server {
+
+class Monitor;
+
+// Judges rows one by one, against a model that does not change. Immutable.
+class FrozenJudge {
+ public:
+  explicit FrozenJudge(const AlertOptions& options) : options_(options) {}
+  FrozenJudge(const AlertOptions& options,
+              std::optional<Calibration> calibration,
+              std::shared_ptr<const Monitor> series = nullptr)
+      : options_(options),
+        calibration_(std::move(calibration)),
+        series_(std::move(series)) {}
+
+  const AlertOptions& options() const { return options_; }
+
+  // Without a calibration, rows get scores but are never flagged.
+  const std::optional<Calibration>& calibration() const { return calibration_; }
+  std::optional<double> threshold() const;
+
+  // Whether it was calibrated on a series, which a SeriesJudge can then judge.
+  bool has_series() const { return series_ != nullptr; }
+  Index series_bytes() const;
+
+  absl::StatusOr<std::vector<Verdict>> Judge(const Model& model,
+                                             const RowBatch& rows,
+                                             const WorkContext& work) const;
+
+  void Save(const StateWriter& writer) const;
+  static absl::StatusOr<FrozenJudge> Load(const StateReader& reader,
+                                          const AlertOptions& options,
+                                          Index width);
+
+ private:
+  friend class SeriesJudge;
+
+  AlertOptions options_;
+  std::optional<Calibration> calibration_;
+  std::shared_ptr<const Monitor> series_;
+};
+
+// Makes a FrozenJudge from rows that are mostly normal. Not thread-safe.
+class Calibrator {
+ public:
+  // The memory that it needs to learn a series for this model; 0 if it cannot.
+  static Index SeriesBytes(const Model& model);
+  // Makes it also learn its rows as one time series. Call it before Add.
+  void ExpectSeries(const Model& model, const AlertOptions& options);
+
+  absl::Status Add(const Model& model, const Observations& observations,
+                   const WorkContext& work);
+
+  // FAILED_PRECONDITION if there were too few rows. No rows may follow.
+  absl::StatusOr<FrozenJudge> Finish(const AlertOptions& options) const;
+
+ private:
+  ScoreDigest digest_;
+  std::shared_ptr<Monitor> series_;
+};
+
+// Judges a time series in order, with what a first pass over it has taught. Not
+// thread-safe.
+class SeriesJudge {
+ public:
+  // `judge` must have a series.
+  explicit SeriesJudge(const FrozenJudge& judge);
+
+  // Takes the next rows.
+  absl::StatusOr<std::vector<Verdict>> Judge(const Model& model,
+                                             const Observations& observations,
+                                             const WorkContext& work);
+
+ private:
+  std::shared_ptr<Monitor> monitor_;
+  IncidentCounter incidents_;
+  uint64_t rows_ = 0;
+};
+
+}  // namespace sketchd::server
+
+#endif  // SKETCHD_SERVER_ALERT_FROZEN_JUDGE_H_
