@@ -13,7 +13,7 @@ struct SeasonShape {
   Index slots;
 };
 constexpr std::array<SeasonShape, 2> kSeasons = {
-    {{"day", kDaySeconds, 48}, {"week", 7 * kDaySeconds, 168}}};
+    {{"day", kDaySeconds, 48}, {"week", 7 * kDaySeconds, 84}}};
 
 constexpr float kDeviationsPerScale = ResidualModel::kDeviationsPerScale;
 

@@ -49,8 +49,9 @@ def show_faults() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "metrics.csv"
         for case in CASES:
+            modes: list[list[str]] = [["--online"], []]
             show(case.__name__, [sum(not mistakes(case, seed, path, *flags) for seed in range(1, 6))
-                                 for flags in (["--online"], [])], "d")
+                                 for flags in modes], "d")
 
 
 def show_false_alarms() -> None:

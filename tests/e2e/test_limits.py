@@ -187,7 +187,7 @@ def test_the_budget_follows_the_cap(server, unsanitized):
     assert "memory budget 1.1 GiB" in server.log()
 
 
-# The widest stream that has detectors reserves 32 MB for them.
+# The widest stream that has detectors reserves 26 MB for them.
 @pytest.mark.parametrize("width, fewest", [(20_001, 16), (20_000, 9)])
 def test_streams_fill_the_budget_and_then_keep_working(server, stub, unsanitized, width, fewest):
     rows = dense(low_rank(70, width, 3))

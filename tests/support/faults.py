@@ -40,13 +40,15 @@ class Shop:
         for server in range(servers):
             for name, base, gain, noise in (("requests", 0, 90, 7), ("cpu", 4, 11, 1.2),
                                             ("wait_ms", 50, 4, 2), ("cache_mb", 900, 0, 9)):
-                self.columns[f"web{server}.{name}"] = self.random.normal(base + gain * traffic, noise)
+                mean = base + gain * traffic
+                self.columns[f"web{server}.{name}"] = self.random.normal(mean, noise)
         self.columns["db.writes"] = self.random.normal(40, 3, len(rows))
 
-    def add(self, column: str, rows: range, change: Callable[[Array], object], **rules: int) -> None:
+    def add(self, column: str, rows: range, change: Callable[[Array], object],
+            delay: int = 2) -> None:
         part = self.columns[column][rows.start:rows.stop]
         part[:] = change(part)
-        self.faults.append(Fault(rows, column, rules.get("delay", 2), len(rows) > 6))
+        self.faults.append(Fault(rows, column, delay, len(rows) > 6))
 
 
 def nothing(shop: Shop) -> None:
@@ -54,7 +56,8 @@ def nothing(shop: Shop) -> None:
 
 
 def broken_relation(shop: Shop) -> None:
-    shop.run(servers=8, demand=lambda rows: 1 + np.sin(rows / 5) * np.sin(rows / 13) / 3)
+    shop.run(servers=8,
+             demand=lambda rows: np.asarray(1 + np.sin(rows / 5) * np.sin(rows / 13) / 3))
     shop.add("web2.cpu", range(1000, 1020), lambda cpu: cpu - 13)
 
 
@@ -128,13 +131,15 @@ def missed_job(shop: Shop) -> None:
 
 def quiet_afternoon(shop: Shop) -> None:
     rows = range(11 * DAY + 80, 11 * DAY + 110)
-    shop.run(days=13, demand=lambda row: 1 - np.clip(row - rows.start, 0, 8) / 16 * (row < rows.stop))
+    shop.run(days=13,
+             demand=lambda row: 1 - np.clip(row - rows.start, 0, 8) / 16 * (row < rows.stop))
     shop.faults.append(Fault(rows, "requests|cpu", delay=8))
 
 
 def working_day_like_a_weekend(shop: Shop) -> None:
     day = 31
-    shop.run(days=36, demand=lambda row: np.where((row // DAY % 7 > 4) | (row // DAY == day), 0.5, 1))
+    shop.run(days=36,
+             demand=lambda row: np.where((row // DAY % 7 > 4) | (row // DAY == day), 0.5, 1))
     shop.learnt_by = 21 * DAY
     shop.faults.append(Fault(range(day * DAY, (day + 1) * DAY + 30), "requests|cpu", 40, False))
     shop.harmless += [day * DAY + 90 for day in (26, 27, 28)]

@@ -32,12 +32,12 @@ def measure_case(table: Path, *flags: str) -> list[float]:
     right = [len(rows) > 0 and any(part in blamed[rows[0]].split("|")[0] for part in parts)
              for rows, parts in zip(alarms, causes)]
     return [average_precision(-np.nan_to_num(scores["p_value"], nan=1), faulty),
-            np.mean([len(rows) > 0 for rows in alarms]), (incident[faulty] > 0).mean(),
-            np.mean(right) if right else np.nan, *quiet]
+            float(np.mean([len(rows) > 0 for rows in alarms])), (incident[faulty] > 0).mean(),
+            sum(right) / len(right) if right else np.nan, *quiet]
 
 
 def measure_set(folder: Path, *flags: str) -> dict[str, float]:
     """Each measure's mean over the set's files."""
     cases = [measure_case(table, *flags) for table in sorted(folder.glob("*.csv"))]
-    means = np.ma.masked_invalid(cases).mean(axis=0).filled(np.nan)
-    return dict(zip(MEASURES, means))
+    return {name: np.nan if np.isnan(values).all() else float(np.nanmean(values))
+            for name, values in zip(MEASURES, np.transpose(cases))}
