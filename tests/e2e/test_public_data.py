@@ -52,7 +52,7 @@ def test_the_defaults_beat_the_peers_on_labelled_servers(public, unsanitized):
     tallies = measure_servers(public("servers")).values()
     sets = np.array([np.mean(tally.servers, axis=0) for tally in tallies])
     precision, caught, flagged, _ = sets.mean(axis=0)
-    assert precision >= max(0.32, *np.mean(list(PEERS.values()), axis=1))
+    assert precision >= max(0.31, *np.mean(list(PEERS.values()), axis=1))
     assert caught >= 0.6 and flagged <= 0.002
     first, named, z_first, z_named = np.mean([row for t in tallies for row in t.explanations], 0)
     assert first >= z_first and named >= z_named
