@@ -58,10 +58,11 @@ add_library(sketchd_learn STATIC
 target_link_libraries(sketchd_learn PUBLIC sketchd_model)
 
 add_library(sketchd_alert STATIC
-  alert/alerter.cc alert/baseline.cc alert/calibration.cc alert/column_detectors.cc
-  alert/decision.cc alert/detectors.cc alert/evidence.cc alert/excursion.cc alert/explanation.cc
-  alert/frozen_judge.cc alert/incidents.cc alert/monitor.cc alert/muting.cc alert/recent_rows.cc
-  alert/recurring_jobs.cc alert/relation_detectors.cc alert/residual_model.cc alert/row_clock.cc
+  alert/alerter.cc alert/baselines.cc alert/calibration.cc alert/column_detectors.cc
+  alert/decision.cc alert/detectors.cc alert/evidence.cc alert/excursion.cc alert/excursions.cc
+  alert/explanation.cc alert/frozen_judge.cc alert/incidents.cc alert/job_detector.cc
+  alert/monitor.cc alert/muting.cc alert/recent_rows.cc alert/recurring_jobs.cc
+  alert/relation_detectors.cc alert/repeats.cc alert/residual_model.cc alert/row_clock.cc
   alert/row_scorer.cc alert/running_calibration.cc alert/score_digest.cc alert/score_history.cc
   alert/season.cc alert/season_table.cc alert/sequence_judge.cc alert/shift_detector.cc
   alert/subspace.cc alert/warm_start.cc)

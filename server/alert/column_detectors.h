@@ -2,12 +2,11 @@
 #define SKETCHD_SERVER_ALERT_COLUMN_DETECTORS_H_
 
 #include <optional>
-#include <span>
 #include <vector>
 
-#include "server/alert/baseline.h"
-#include "server/alert/excursion.h"
-#include "server/alert/recurring_jobs.h"
+#include "server/alert/baselines.h"
+#include "server/alert/excursions.h"
+#include "server/alert/job_detector.h"
 #include "server/alert/repeats.h"
 #include "server/alert/row_clock.h"
 #include "server/alert/scales.h"
@@ -23,20 +22,16 @@ class ColumnDetectors {
   static Index BytesPerColumn(bool timed);
   bool timed() const { return !seasons_.empty(); }
 
-  // Begins each column's finding. Learn must follow, with their weights set.
-  void Measure(std::span<const double> row, const RowTime& time,
-               const Thresholds& thresholds,
-               std::span<const Excursion> excursions,
-               std::span<Finding> findings);
-  void Learn(std::span<const Finding> findings,
-             std::span<const Excursion> excursions, const float* weights,
-             const float* allowances);
+  // Begins the findings, and returns whether a known job is running. Learn must
+  // follow, with their weights set.
+  bool Measure(const double* row, const RowTime& time,
+               const Thresholds& thresholds, const Excursions& excursions,
+               Findings& findings);
+  void Learn(const Findings& findings, const Excursions& excursions);
   void Commit();
   void DropUncommitted(Index column);
 
-  const Baseline& baseline(Index column) const {
-    return columns_[column].baseline;
-  }
+  const Baselines& baselines() const { return baselines_; }
   // From 0 to 1: how much of the column's history says where its level is. It
   // is near 0 for one that drifts, as a heap that fills does.
   double Steadiness(Index column) const;
@@ -65,43 +60,34 @@ class ColumnDetectors {
   absl::Status Load(const StateReader& reader);
 
  private:
-  struct Column {
-    Baseline baseline;
-    Repeats repeats;
-    double differing_rows = 0;  // In a row, up to now.
-    double lacked_last_row = 0;
-  };
   // For the current row only.
   enum RowField : Index {
     kPosition,
     kMovingPosition,
+    kSeasonSurprise,
     kSeasonWeight,
     kError,
-    kLimit,
     kRowFields
   };
 
-  Index width() const { return std::ssize(columns_); }
+  Index width() const { return row_.width(); }
   void StartSeasons();
-  void Place(Index column, double value, const Excursion& excursion,
-             Finding& finding);
-  void Weigh(Index column, const Thresholds& thresholds,
-             Finding& finding) const;
-  void CheckJobs(Index column, const RowTime& time,
-                 const Thresholds& thresholds, const Excursion& excursion,
-                 Finding& finding);
+  void Place(const double* row, const Excursions& excursions,
+             Findings& findings);
+  void Weigh(float away, Findings& findings) const;
+  void WeighSeasons(Findings& findings);
   const Season* BestSeason(Index column) const;
-  void LearnSeasons(std::span<const Finding> findings);
+  void LearnSeasons(const Findings& findings);
 
-  std::vector<Column> columns_;
+  Baselines baselines_;
+  Repeats repeats_;
   ResidualModel level_;
   ResidualModel change_;
   // These two are empty until a row has had a time.
   std::vector<Season> seasons_;  // The shortest first.
-  std::vector<RecurringJobs> jobs_;
+  JobDetector jobs_{0};
 
   ColumnTable<float> row_;
-  std::vector<double> positions_;
   std::optional<double> now_;
 };
 

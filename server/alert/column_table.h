@@ -2,18 +2,34 @@
 #define SKETCHD_SERVER_ALERT_COLUMN_TABLE_H_
 
 #include <algorithm>
-#include <array>
-#include <bit>
-#include <span>
 #include <string>
 #include <vector>
 
 #include "absl/status/status.h"
 #include "client/common/status_macros.h"
+#include "server/base/aligned_allocator.h"
 #include "server/base/state.h"
 #include "server/linalg/column_change.h"
 
 namespace sketchd::server {
+
+// How many columns a table has room for: whole vectors, so that a loop has no
+// remainder. The spare columns are as if they never had a value.
+constexpr Index PaddedWidth(Index width) {
+  constexpr Index kLanes = 16;
+  return (width + kLanes - 1) / kLanes * kLanes;
+}
+
+// A ColumnTable as a loop over its columns captures it.
+template <typename T>
+struct ColumnView {
+  T* operator[](Index field) const {
+    return values + field * PaddedWidth(width);
+  }
+
+  T* values;
+  Index width;
+};
 
 // A fixed number of fields for each column of a stream. One field's values are
 // adjacent, so that loops over the columns can be vectorised.
@@ -24,21 +40,27 @@ class ColumnTable {
       : fields_(fields),
         width_(width),
         blank_(blank),
-        values_(fields * width, blank) {}
+        values_(fields * PaddedWidth(width), blank) {}
 
+  Index fields() const { return fields_; }
   Index width() const { return width_; }
-  T* operator[](Index field) { return values_.data() + field * width_; }
-  const T* operator[](Index field) const {
-    return values_.data() + field * width_;
-  }
-  std::span<T> all() { return values_; }
-  std::span<const T> all() const { return values_; }
+  ColumnView<T> view() { return {values_.data(), width_}; }
+  ColumnView<const T> view() const { return {values_.data(), width_}; }
+  T* operator[](Index field) { return view()[field]; }
+  const T* operator[](Index field) const { return view()[field]; }
 
+  void Clear() { std::fill(values_.begin(), values_.end(), blank_); }
   void ClearColumn(Index column) {
     for (Index field = 0; field < fields_; ++field)
       (*this)[field][column] = blank_;
   }
 
+  // Adds or drops fields at the end.
+  void SetFields(Index fields) {
+    fields_ = fields;
+    values_.resize(fields * PaddedWidth(width_), blank_);
+    values_.shrink_to_fit();
+  }
   void ChangeColumns(const ColumnChange& change) {
     ColumnTable changed(fields_, change.width, blank_);
     for (Index field = 0; field < fields_; ++field) {
@@ -48,11 +70,26 @@ class ColumnTable {
     *this = std::move(changed);
   }
 
+  // One field after another, without the spare columns.
+  std::vector<T> Pack() const {
+    std::vector<T> packed;
+    packed.reserve(fields_ * width_);
+    for (Index field = 0; field < fields_; ++field)
+      packed.insert(packed.end(), (*this)[field], (*this)[field] + width_);
+    return packed;
+  }
+  void Unpack(const std::vector<T>& packed) {
+    for (Index field = 0; field < fields_; ++field)
+      std::copy_n(packed.data() + field * width_, width_, (*this)[field]);
+  }
+
   void Save(const StateWriter& writer, const std::string& name) const {
-    writer.WriteArray(name, values_);
+    writer.WriteArray(name, Pack());
   }
   absl::Status Load(const StateReader& reader, const std::string& name) {
-    ASSIGN_OR_RETURN(values_, reader.ReadArray<T>(name, values_.size()));
+    ASSIGN_OR_RETURN(const auto packed,
+                     reader.ReadArray<T>(name, fields_ * width_));
+    Unpack(packed);
     return absl::OkStatus();
   }
 
@@ -60,46 +97,8 @@ class ColumnTable {
   Index fields_;
   Index width_;
   T blank_;
-  std::vector<T> values_;
+  std::vector<T, AlignedAllocator<T>> values_;
 };
-
-// Changes the columns of a vector that has an entry for each.
-template <typename T>
-void Rearrange(const ColumnChange& change, std::vector<T>& entries) {
-  change.Compact(entries);
-  entries.reserve(change.width);
-  entries.resize(change.width);
-}
-
-// A record is a class whose members are all finite doubles. It is stored as
-// those numbers, so their order is part of the stored format.
-template <typename Record>
-using RecordNumbers = std::array<double, sizeof(Record) / sizeof(double)>;
-
-template <typename Record>
-void SaveRecords(std::span<const Record> records, const std::string& name,
-                 const StateWriter& writer) {
-  std::vector<double> numbers;
-  numbers.reserve(records.size_bytes() / sizeof(double));
-  for (const Record& record : records) {
-    const auto own = std::bit_cast<RecordNumbers<Record>>(record);
-    numbers.insert(numbers.end(), own.begin(), own.end());
-  }
-  writer.WriteArray(name, std::move(numbers));
-}
-
-template <typename Record>
-absl::Status LoadRecords(const StateReader& reader, const std::string& name,
-                         std::span<Record> records) {
-  RecordNumbers<Record> own{};
-  ASSIGN_OR_RETURN(const auto numbers,
-                   reader.ReadArray<double>(name, records.size() * own.size()));
-  for (size_t i = 0; i < records.size(); ++i) {
-    std::copy_n(&numbers[i * own.size()], own.size(), own.begin());
-    records[i] = std::bit_cast<Record>(own);
-  }
-  return absl::OkStatus();
-}
 
 }  // namespace sketchd::server
 

@@ -4,6 +4,9 @@
 #include <bit>
 #include <cmath>
 
+#include "server/alert/column_loops.h"
+#include "server/alert/records.h"
+
 namespace sketchd::server {
 namespace {
 
@@ -20,8 +23,8 @@ constexpr double kLastingDeviations = 3.5;
 
 // A column gives evidence, and predicts the others, once it has had this many
 // values, or a quarter of the rows.
-constexpr double kValuesToTestify = 30;
-constexpr double kValuesToPredict = 256;
+constexpr float kValuesToTestify = 30;
+constexpr float kValuesToPredict = 256;
 // However wild the stream is, a wilder value would spoil the predictions.
 constexpr float kMaxEvidenceToPredict = 10;
 
@@ -36,14 +39,13 @@ constexpr uint64_t kCommitRows = 8;
 // A column's part in the row's oddness. For a Gaussian column, it grows about
 // as the square of its deviation. One that has been away for a while no longer
 // changes, and is given the pattern that goes with its evidence.
-double Oddness(const Finding& finding, const Excursion& excursion) {
+double Oddness(float evidence, float pattern, bool stale) {
   constexpr double kEvidencePerLogSquare = 3;
-  double log_pattern = std::log1p(finding.pattern);
-  if (excursion.stale())
-    log_pattern =
-        std::max(log_pattern, finding.evidence / kEvidencePerLogSquare);
-  const double evidence = std::min(finding.evidence + 2 * log_pattern, 600.0);
-  return evidence > 0 ? std::expm1(evidence / kEvidencePerLogSquare) : 0;
+  double log_pattern = std::log1p(pattern);
+  if (stale)
+    log_pattern = std::max(log_pattern, evidence / kEvidencePerLogSquare);
+  const double total = std::min(evidence + 2 * log_pattern, 600.0);
+  return total > 0 ? std::expm1(total / kEvidencePerLogSquare) : 0;
 }
 
 }  // namespace
@@ -52,14 +54,13 @@ Detectors::Detectors(Index width)
     : columns_(width),
       relations_(width),
       excursions_(width),
-      findings_(width),
-      row_(kRowFields, width) {}
+      findings_(width) {}
 
-Index Detectors::BytesPerColumn(bool timed) {
-  return ColumnDetectors::BytesPerColumn(timed) +
-         RelationDetectors::BytesPerColumn() +
-         Index{sizeof(Excursion) + sizeof(Finding) +
-               kRowFields * sizeof(float)};
+Index Detectors::BytesFor(Index width, bool timed) {
+  return PaddedWidth(width) * (ColumnDetectors::BytesPerColumn(timed) +
+                               RelationDetectors::BytesPerColumn(width) +
+                               Excursions::BytesPerColumn() +
+                               Index{Findings::kFields * sizeof(float)});
 }
 
 Thresholds Detectors::CurrentThresholds() const {
@@ -74,29 +75,13 @@ Thresholds Detectors::CurrentThresholds() const {
           .lasting = above_usual(kLastingDeviations, 0)};
 }
 
-RowEvidence Detectors::Measure(std::span<const double> row,
-                               const RowTime& time) {
+RowEvidence Detectors::Measure(const double* row, const RowTime& time) {
   thresholds_ = CurrentThresholds();
   aftermath_ = {};
   if (time.after_silence) RenewExcursions();
-  columns_.Measure(row, time, thresholds_, excursions_, findings_);
-
-  const double values_needed =
-      std::min(kValuesToPredict, static_cast<double>(rows_) / 4);
-  bool any_job = false;
-  for (Index j = 0; j < width(); ++j) {
-    Finding& finding = findings_[j];
-    if (columns_.baseline(j).count() <
-        std::min(kValuesToTestify, values_needed))
-      finding.Dismiss();
-    finding.predicts =
-        finding.present && !finding.in_job && !excursions_[j].active() &&
-        finding.evidence <= std::min(thresholds_.away, kMaxEvidenceToPredict) &&
-        columns_.baseline(j).count() >= values_needed;
-    any_job = any_job || finding.in_job;
-    if (!columns_.baseline(j).seeded())
-      excursions_[j].BeginHistory(time.elapsed);
-  }
+  const bool any_job =
+      columns_.Measure(row, time, thresholds_, excursions_, findings_);
+  ChooseWitnesses(time);
   // A job also stirs columns in which it is too small to be recognised.
   const double distance = relations_.Measure(thresholds_, findings_);
   if (!any_job) history_.distance = distance;
@@ -108,51 +93,57 @@ RowEvidence Detectors::Measure(std::span<const double> row,
   return evidence;
 }
 
-[[gnu::flatten]] RowEvidence Detectors::FollowExcursions(const RowTime& time) {
-  float worst = 0;
-  float worst_fresh = 0;
-  float onsets = 0;
-  for (Index j = 0; j < width(); ++j) {
-    Finding& finding = findings_[j];
-    Excursion& excursion = excursions_[j];
-    const bool blamed = excursion.blamed();
-    const bool was_active = excursion.active();
-    if (!finding.present) {
-      if (excursion.AddMissing() && blamed) aftermath_.ending = Ending::kSilent;
-    } else {
-      excursion.Add(thresholds_, time.elapsed, columns_.baseline(j).recent(),
-                    finding);
-      if (excursion.began_now() && excursion.Allowance() == 1) {
-        columns_.DropUncommitted(j);
-        relations_.DropUncommitted(j);
-      }
-      if (was_active && !excursion.active())
-        columns_.Rejoin(j, relations_.PredictedChange(j));
-      onsets += finding.onset;
-      worst = std::max(worst, finding.evidence);
-      if (!excursion.stale())
-        worst_fresh = std::max(worst_fresh, finding.evidence);
-    }
-    if (rewound_ && excursion.active()) finding.weight = 0;
-    row_[kWeight][j] = finding.weight;
-    row_[kAllowance][j] = excursion.Allowance();
+// Dismisses the columns that are too new to be judged, and finds those that may
+// predict the others.
+void Detectors::ChooseWitnesses(const RowTime& time) {
+  using enum Findings::Field;
+  const float to_predict =
+      std::min(kValuesToPredict, static_cast<float>(rows_) / 4);
+  const float to_testify = std::min(kValuesToTestify, to_predict);
+  const float wildest = std::min(thresholds_.away, kMaxEvidenceToPredict);
+  const auto found = findings_.view();
+  const float* counts = columns_.baselines().counts();
+  const float* active = excursions_.active();
+  ForEachColumn(width(), [=](Index j) {
+    const float testifies = Flag(counts[j] >= to_testify);
+    found[kCredibility][j] *= testifies;
+    found[kEvidence][j] *= testifies;
+    found[kDisplacement][j] *= testifies;
+    found[kPredicts][j] = found[kPresent][j] * (1 - found[kInJob][j]) *
+                          (1 - active[j]) * Flag(counts[j] >= to_predict) *
+                          Flag(found[kEvidence][j] <= wildest);
+  });
+  ForEachColumnWhere(
+      width(), [=](Index j) { return counts[j] <= 0; },
+      [&](Index j) { excursions_.BeginHistory(j, time.elapsed); });
+}
+
+RowEvidence Detectors::FollowExcursions(const RowTime& time) {
+  const Excursions::Outcome outcome = excursions_.Follow(
+      thresholds_, time.elapsed, columns_.baselines().recents(), findings_);
+  if (outcome.fell_silent) aftermath_.ending = Ending::kSilent;
+  for (const Index j : outcome.left) {
+    columns_.DropUncommitted(j);
+    relations_.DropUncommitted(j);
   }
-  // One column alone gives no breadth.
-  return {.worst = worst,
-          .worst_fresh = worst_fresh,
-          .breadth = std::sqrt(std::max(0.0, onsets - Excursion::kMaxOnset))};
+  for (const Index j : outcome.returned)
+    columns_.Rejoin(j, relations_.PredictedChange(j));
+  if (rewound_)
+    excursions_.ForEachActive(
+        [&](Index j) { findings_[Findings::kWeight][j] = 0; });
+  return outcome.evidence;
 }
 
 Cause Detectors::CauseOf(Index column, double observed) const {
-  const Finding& finding = findings_[column];
-  Cause cause{.column = column, .observed = observed, .kind = finding.kind};
-  const bool has_size = finding.kind != FaultKind::kStuck &&
-                        finding.kind != FaultKind::kMissedJob;
+  const FaultKind kind = findings_.kind(column);
+  Cause cause{.column = column, .observed = observed, .kind = kind};
+  const bool has_size =
+      kind != FaultKind::kStuck && kind != FaultKind::kMissedJob;
   // Of the ways in which a column is odd, the plainest is named.
-  if (finding.far_out && has_size) cause.kind = FaultKind::kFarOut;
+  if (findings_[Findings::kFarOut][column] > 0 && has_size)
+    cause.kind = FaultKind::kFarOut;
   const bool by_others =
-      finding.kind == FaultKind::kBrokenRelation ||
-      finding.kind == FaultKind::kShift ||
+      kind == FaultKind::kBrokenRelation || kind == FaultKind::kShift ||
       (has_size && relations_.surprise(column) > thresholds_.away);
   cause.expected = by_others
                        ? columns_.ValueAt(column, relations_.Predicted(column))
@@ -160,11 +151,13 @@ Cause Detectors::CauseOf(Index column, double observed) const {
   return cause;
 }
 
-std::vector<Cause> Detectors::Explain(std::span<const double> row) const {
+std::vector<Cause> Detectors::Explain(const double* row) const {
+  const float* evidence = findings_[Findings::kEvidence];
   std::vector<std::pair<double, Index>> ranked;
   double total = 0;
   for (Index j = 0; j < width(); ++j) {
-    const double oddness = Oddness(findings_[j], excursions_[j]);
+    const double oddness = Oddness(
+        evidence[j], findings_[Findings::kPattern][j], excursions_[j].stale());
     total += oddness;
     if (oddness > 0) ranked.emplace_back(-oddness, j);
   }
@@ -173,9 +166,9 @@ std::vector<Cause> Detectors::Explain(std::span<const double> row) const {
   ranked.resize(count);
   std::vector<Cause> causes;
   for (const auto& [negated, j] : ranked) {
-    const float first = findings_[ranked[0].second].evidence;
-    if (!causes.empty() && findings_[j].evidence <
-                               std::min(thresholds_.away, kNearlyAsOdd * first))
+    const float first = evidence[ranked[0].second];
+    if (!causes.empty() &&
+        evidence[j] < std::min(thresholds_.away, kNearlyAsOdd * first))
       continue;
     causes.push_back(CauseOf(j, row[j]));
     causes.back().share = -negated / total;
@@ -184,41 +177,42 @@ std::vector<Cause> Detectors::Explain(std::span<const double> row) const {
 }
 
 void Detectors::Blame(std::span<const Cause> causes) {
+  const float* evidence = findings_[Findings::kEvidence];
   float worst = 0;
   for (const Cause& cause : causes)
-    worst = std::max(worst, findings_[cause.column].evidence);
+    worst = std::max(worst, evidence[cause.column]);
   for (const Cause& cause : causes) {
-    if (findings_[cause.column].evidence >= kShareToBlame * worst)
-      excursions_[cause.column].Blame();
+    if (evidence[cause.column] >= kShareToBlame * worst)
+      excursions_.Blame(cause.column);
   }
 }
 
-void Detectors::AcquitAll() {
-  for (Excursion& excursion : excursions_) excursion.Acquit();
-}
-
-void Detectors::RenewExcursions() {
-  for (Excursion& excursion : excursions_) excursion.Renew();
+void Detectors::Accept(Index column, const RowTime& time) {
+  if (excursions_[column].blamed()) aftermath_.ending = Ending::kAccepted;
+  columns_.Accept(column);
+  relations_.Forget(column);
+  excursions_.Restart(column, time.elapsed);
 }
 
 Aftermath Detectors::Learn(const RowTime& time, double accept_after_seconds) {
-  columns_.Learn(findings_, excursions_, row_[kWeight], row_[kAllowance]);
-  relations_.Learn(findings_, row_[kWeight], row_[kAllowance]);
-  for (Index j = 0; j < width(); ++j) {
+  columns_.Learn(findings_, excursions_);
+  relations_.Learn(findings_);
+  ForEachColumnWhere(
+      width(),
+      [levels = columns_.baselines().levels()](Index j) {
+        return Baselines::IsOutgrown(levels[j]);
+      },
+      [&](Index j) { Accept(j, time); });
+  excursions_.ForEachActive([&](Index j) {
     const Excursion& excursion = excursions_[j];
     if (excursion.blamed() && excursion.away()) aftermath_.away = true;
-    if ((excursion.active() &&
-         excursion.IsNewNormal(time.elapsed, accept_after_seconds,
-                               columns_.Steadiness(j))) ||
-        columns_.baseline(j).outgrown()) {
-      if (excursion.blamed()) aftermath_.ending = Ending::kAccepted;
-      columns_.Accept(j);
-      relations_.Forget(j);
-      excursions_[j].Restart(time.elapsed);
+    if (excursion.IsNewNormal(time.elapsed, accept_after_seconds,
+                              columns_.Steadiness(j))) {
+      Accept(j, time);
     } else if (excursion.blamed()) {
       aftermath_.holds = true;
     }
-  }
+  });
   // A young stream commits more often.
   ++rows_;
   if (rows_ %
@@ -231,20 +225,20 @@ Aftermath Detectors::Learn(const RowTime& time, double accept_after_seconds) {
 }
 
 ValueRange Detectors::RangeOf(Index column, FaultKind kind) const {
-  const Baseline& baseline = columns_.baseline(column);
+  const Baselines& baselines = columns_.baselines();
   if (kind == FaultKind::kBrokenRelation || kind == FaultKind::kShift ||
       kind == FaultKind::kStuck) {
     if (const auto range = relations_.PredictedRange(column);
-        range && baseline.seeded())
+        range && baselines.seeded(column))
       return {columns_.ValueAt(column, range->low),
               columns_.ValueAt(column, range->high)};
   }
-  if (kind == FaultKind::kMissedJob && findings_[column].kind != kind)
+  if (kind == FaultKind::kMissedJob && findings_.kind(column) != kind)
     kind = FaultKind::kFarOut;
   const Excursion& excursion = excursions_[column];
   return columns_.RangeOf(
       column, kind,
-      excursion.active() ? excursion.anchor() : baseline.recent());
+      excursion.active() ? excursion.anchor() : baselines.recents()[column]);
 }
 
 Scales Detectors::CurrentScales() const {
@@ -263,7 +257,7 @@ void Detectors::Rewind() {
       columns_.Forget(j);
       relations_.Forget(j);
     }
-    excursions_[j].Clear();
+    excursions_.End(j);
   }
   rewound_ = true;
   columns_.Rewind();
@@ -273,15 +267,14 @@ void Detectors::Rewind() {
 void Detectors::ChangeColumns(const ColumnChange& change) {
   columns_.ChangeColumns(change);
   relations_.ChangeColumns(change);
-  Rearrange(change, excursions_);
-  Rearrange(change, findings_);
-  row_.ChangeColumns(change);
+  excursions_.ChangeColumns(change);
+  findings_.ChangeColumns(change);
 }
 
 void Detectors::Save(const StateWriter& writer) const {
   columns_.Save(writer.Section("columns"));
   relations_.Save(writer.Section("relations"));
-  SaveRecords<Excursion>(excursions_, "excursions", writer);
+  excursions_.Save(writer.Section("excursions"));
   SaveRecords<History>({&history_, 1}, "history", writer);
   writer.WriteInteger("rows", rows_);
 }
@@ -289,7 +282,7 @@ void Detectors::Save(const StateWriter& writer) const {
 absl::Status Detectors::Load(const StateReader& reader) {
   RETURN_IF_ERROR(columns_.Load(reader.Section("columns")));
   RETURN_IF_ERROR(relations_.Load(reader.Section("relations")));
-  RETURN_IF_ERROR(LoadRecords<Excursion>(reader, "excursions", excursions_));
+  RETURN_IF_ERROR(excursions_.Load(reader.Section("excursions")));
   RETURN_IF_ERROR(LoadRecords<History>(reader, "history", {&history_, 1}));
   ASSIGN_OR_RETURN(rows_, reader.ReadInteger("rows"));
   return absl::OkStatus();

@@ -19,21 +19,22 @@ class Detectors {
   static constexpr uint64_t kRowsBeforeEvidence = 8;
 
   explicit Detectors(Index width);
-  static Index BytesPerColumn(bool timed);
-  Index width() const { return std::ssize(findings_); }
-  Index bytes() const { return width() * BytesPerColumn(columns_.timed()); }
+  static Index BytesFor(Index width, bool timed);
+  Index width() const { return findings_.width(); }
+  Index bytes() const { return BytesFor(width(), columns_.timed()); }
   uint64_t rows() const { return rows_; }
 
-  RowEvidence Measure(std::span<const double> row, const RowTime& time);
+  // The row is a field of a ColumnTable whose blank is NaN.
+  RowEvidence Measure(const double* row, const RowTime& time);
 
   // The few columns most to blame, with the largest share first.
-  std::vector<Cause> Explain(std::span<const double> row) const;
+  std::vector<Cause> Explain(const double* row) const;
   // Makes their excursions hold an incident open.
   void Blame(std::span<const Cause> causes);
-  void AcquitAll();
+  void AcquitAll() { excursions_.AcquitAll(); }
   // Makes their evidence news again.
-  void RenewExcursions();
-  void EndExcursion(Index column) { excursions_[column].Clear(); }
+  void RenewExcursions() { excursions_.RenewAll(); }
+  void EndExcursion(Index column) { excursions_.End(column); }
 
   // Returns what has become of the blamed columns.
   Aftermath Learn(const RowTime& time, double accept_after_seconds);
@@ -54,22 +55,22 @@ class Detectors {
     UsualValue worst;
     double distance = 0;  // Of the last row without a job.
   };
-  enum RowField : Index { kWeight, kAllowance, kRowFields };
 
   Thresholds CurrentThresholds() const;
+  void ChooseWitnesses(const RowTime& time);
   RowEvidence FollowExcursions(const RowTime& time);
+  void Accept(Index column, const RowTime& time);
   Cause CauseOf(Index column, double observed) const;
 
   ColumnDetectors columns_;
   RelationDetectors relations_;
-  std::vector<Excursion> excursions_;
+  Excursions excursions_;
   History history_;
   uint64_t rows_ = 0;
   bool rewound_ = false;  // Its excursions have then been learnt once already.
 
   // For the current row only.
-  std::vector<Finding> findings_;
-  ColumnTable<float> row_;
+  Findings findings_;
   Thresholds thresholds_;
   Aftermath aftermath_;
 };

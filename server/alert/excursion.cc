@@ -18,9 +18,6 @@ constexpr double kReturnedScales = 3;
 constexpr double kReturnedShare = 0.35;
 constexpr double kRowsAfterReturn = 30;
 
-// Less evidence does not count towards an onset.
-constexpr double kOnsetFloor = 6;
-
 // A column that has been as far out for k rows now has those rows in its
 // history, so its evidence is at most kFirstCap - kCapSlope * log(k). Evidence
 // that passes the peak by kNewPeak is news again.
@@ -31,12 +28,8 @@ constexpr double kNewPeak = 5;
 constexpr double kShareOfPeak = 0.3;
 constexpr double kMaxPeakAbove = 8;
 
-// An excursion's first row is learnt, and its kth with this weight over k. But
-// none is if the column has had no other for a long time.
+// An excursion's first row is learnt, and its kth with this weight over k.
 constexpr double kLaterWeight = 0.5;
-constexpr double kFrequencyMemoryRows = 1000;
-constexpr double kCleanFrequency = 0.2;
-constexpr double kHabitFrequency = 2;
 
 // In a young stream, an excursion is accepted sooner than the setting asks.
 constexpr double kMinRowsToAccept = 30;
@@ -48,57 +41,41 @@ constexpr double kMaxShareOfHistory = 1.2;
 // a little off for ever. So a column that jumps back and stays there is
 // acquitted. It may only be a lull, so it takes longer to be learnt again.
 void Excursion::FollowReturn(const Thresholds& thresholds,
-                             const Finding& finding) {
-  const double before = std::exchange(departure_, finding.departure);
+                             const Reading& reading) {
+  const double before = std::exchange(departure_, reading.departure);
   const bool jumps_back =
       blamed() && before >= kJumpScales &&
       departure_ <= std::min(kReturnedScales, kReturnedShare * before);
   const bool stays = rows_since_return_ < kCalmRows
                          ? departure_ <= kReturnedScales
-                         : finding.unexplained <= thresholds.away;
+                         : reading.unexplained <= thresholds.away;
   rows_since_return_ = jumps_back || (rows_since_return_ > 0 && stays)
                            ? rows_since_return_ + 1
                            : 0;
   if (rows_since_return_ == kCalmRows) Acquit();
 }
 
-void Excursion::Add(const Thresholds& thresholds, double elapsed, double recent,
-                    Finding& finding) {
-  frequency_ =
-      frequency_ < 1e-3 ? 0 : frequency_ * (1 - 1 / kFrequencyMemoryRows);
-  finding.weight = finding.in_job ? 0 : 1;
-  const double before = std::exchange(unexplained_, finding.unexplained);
-  finding.onset = static_cast<float>(
-      std::max(0.0, std::min(unexplained_, kOnsetFloor + kMaxOnset) -
-                        std::max(before, kOnsetFloor)));
-  if (!active()) {
-    if (finding.evidence <= thresholds.away) return;
-    forgiven_ = frequency_ < kCleanFrequency ? 1 : 0;
-    ++frequency_;
-    calm_rows_ = peak_ = departure_ = rows_since_return_ = 0;
-    began_ = elapsed;
-    anchor_ = recent;
-  } else {
-    calm_rows_ = finding.displacement > thresholds.back ? 0 : calm_rows_ + 1;
-    FollowReturn(thresholds, finding);
-    if (calm_rows_ >= kCalmRows || rows_since_return_ >= kRowsAfterReturn)
-      return End();
-  }
-  ++rows_;
-  if (rows_ > 1) finding.weight *= static_cast<float>(kLaterWeight / rows_);
-  if (forgiven_ > 0) finding.weight = 0;
+void Excursion::Begin(double elapsed, double anchor, float evidence,
+                      bool forgiven) {
+  rows_ = 1;
+  calm_rows_ = age_ = departure_ = rows_since_return_ = 0;
+  began_ = elapsed;
+  anchor_ = anchor;
+  peak_ = evidence;
+  forgiven_ = forgiven ? 1 : 0;
+}
 
-  if (rows_ == 1 || finding.evidence > peak_ + kNewPeak) {
-    peak_ = finding.evidence;
+void Excursion::Add(const Thresholds& thresholds, const Reading& reading) {
+  calm_rows_ = reading.displacement > thresholds.back ? 0 : calm_rows_ + 1;
+  FollowReturn(thresholds, reading);
+  if (calm_rows_ >= kCalmRows || rows_since_return_ >= kRowsAfterReturn)
+    return End();
+  ++rows_;
+  ++age_;
+  if (reading.evidence > peak_ + kNewPeak) {
+    peak_ = reading.evidence;
     age_ = 0;
-    return;
   }
-  const double first_cap =
-      kFirstCap +
-      kShareOfPeak * std::clamp(peak_ - kFirstCap, 0.0, kMaxPeakAbove);
-  const auto cap = static_cast<float>(first_cap - kCapSlope * std::log(++age_));
-  finding.evidence =
-      std::min(finding.evidence, std::max(cap, thresholds.lasting));
 }
 
 bool Excursion::AddMissing() {
@@ -117,11 +94,18 @@ bool Excursion::IsNewNormal(double elapsed, double longest,
           lasted >= kMaxShareOfHistory * steadiness * (began_ - born_));
 }
 
-float Excursion::Allowance() const {
-  return frequency_ > kHabitFrequency
-             ? static_cast<float>(
-                   std::exp(std::min(frequency_ - kHabitFrequency, 20.0)))
-             : 1;
+float Excursion::Weight() const {
+  if (forgiven_ > 0) return 0;
+  return rows_ > 1 ? static_cast<float>(kLaterWeight / rows_) : 1;
+}
+
+float Excursion::MostEvidence(const Thresholds& thresholds) const {
+  if (!stale()) return HUGE_VALF;
+  const double first_cap =
+      kFirstCap +
+      kShareOfPeak * std::clamp(peak_ - kFirstCap, 0.0, kMaxPeakAbove);
+  return std::max(static_cast<float>(first_cap - kCapSlope * std::log(age_)),
+                  thresholds.lasting);
 }
 
 void Excursion::Blame() {

@@ -3,7 +3,7 @@
 
 #include <algorithm>
 
-#include "server/alert/finding.h"
+#include "server/alert/findings.h"
 
 namespace sketchd::server {
 
@@ -12,10 +12,15 @@ namespace sketchd::server {
 // record.
 class Excursion {
  public:
-  static constexpr double kMaxOnset = 6;
+  // The column's findings in one row.
+  struct Reading {
+    float evidence = 0;
+    float displacement = 0;
+    float unexplained = 0;
+    float departure = 0;
+  };
 
   bool active() const { return rows_ > 0; }
-  bool began_now() const { return rows_ == 1; }
   // Whether the column was still away in the last row.
   bool away() const {
     return active() && calm_rows_ == 0 && rows_since_return_ == 0;
@@ -25,10 +30,10 @@ class Excursion {
   // Where the column had been just before.
   double anchor() const { return anchor_; }
 
-  // Takes a row that has the column. It fades the finding's evidence if that is
-  // stale, and sets its onset and weight.
-  void Add(const Thresholds& thresholds, double elapsed, double recent,
-           Finding& finding);
+  // Takes its first row. Nothing is learnt of one that is `forgiven`.
+  void Begin(double elapsed, double anchor, float evidence, bool forgiven);
+  // Takes a later row that has the column, which may end it.
+  void Add(const Thresholds& thresholds, const Reading& reading);
   // Takes a row that lacks it. Returns whether that has ended the excursion.
   bool AddMissing();
 
@@ -36,9 +41,10 @@ class Excursion {
   // history that it departs from, of which the share `steadiness` counts.
   bool IsNewNormal(double elapsed, double longest, double steadiness) const;
 
-  // Excursions that keep coming are a habit of the column, and are learnt. This
-  // is how many times further than usual a value may then count.
-  float Allowance() const;
+  // For an active one: how much of its last row may be learnt, and how much
+  // evidence that row may give.
+  float Weight() const;
+  float MostEvidence(const Thresholds& thresholds) const;
 
   // Whether it holds the stream's incident open. Only a young one can begin to.
   bool blamed() const { return blamed_ > 0; }
@@ -47,26 +53,21 @@ class Excursion {
 
   // Makes its evidence news again.
   void Renew() { peak_ = rows_ = std::min(rows_, 1.0); }
-  // Ends it, and forgets the earlier ones.
-  void Clear() { rows_ = blamed_ = frequency_ = 0; }
+  void End() { rows_ = blamed_ = 0; }
 
   // For a column that is learnt afresh.
   void Restart(double elapsed) {
     born_ = elapsed;
-    Clear();
     restarted_ = 1;
   }
   bool restarted() const { return restarted_ > 0; }
   void BeginHistory(double elapsed) { born_ = elapsed; }
 
  private:
-  void FollowReturn(const Thresholds& thresholds, const Finding& finding);
-  void End() { rows_ = blamed_ = 0; }
+  void FollowReturn(const Thresholds& thresholds, const Reading& reading);
 
-  double unexplained_ = 0;  // In the last row.
   double born_ = 0;
   double restarted_ = 0;
-  double frequency_ = 0;  // A fading count of excursions.
   double rows_ = 0;
   double calm_rows_ = 0;
   double began_ = 0;

@@ -6,6 +6,7 @@
 
 #include "client/common/status_macros.h"
 #include "server/alert/decision.h"
+#include "server/alert/records.h"
 
 namespace sketchd::server {
 namespace {
@@ -56,23 +57,23 @@ Monitor::Monitor(const AlertOptions& options, Index width)
                     .later_in_run_weight = kLaterInRunWeight,
                     .fault_scales = kFaultScales,
                     .fault_memory_rows = kFaultMemoryRows}),
-      row_(width) {}
+      row_(1, width, NAN) {}
 
 Index Monitor::MaxBytes(Index width) {
   constexpr Index kCalibrationBytes = 16 << 10;
-  return width * (Detectors::BytesPerColumn(/*timed=*/true) +
-                  Index{sizeof(double)}) +
-         kCalibrationBytes;
+  return Detectors::BytesFor(width, /*timed=*/true) +
+         PaddedWidth(width) * Index{sizeof(double)} + kCalibrationBytes;
 }
 
 bool Monitor::Add(const RowBatch& rows, Index row,
                   std::optional<int64_t> unix_nanos, Verdict* verdict) {
-  if (rows.sparse()) std::fill(row_.begin(), row_.end(), 0);
-  rows.VisitRow(row, [&](const auto& view) { view.WriteTo(row_.data()); });
-  for (const Index column : options_.muted) row_[column] = NAN;
+  double* values = row_[0];
+  if (rows.sparse()) std::fill_n(values, width(), 0);
+  rows.VisitRow(row, [&](const auto& view) { view.WriteTo(values); });
+  for (const Index column : options_.muted) values[column] = NAN;
   const RowTime time = records_.clock.Advance(unix_nanos);
   const Ending ending = EndHold(time);
-  const RowEvidence evidence = detectors_.Measure(row_, time);
+  const RowEvidence evidence = detectors_.Measure(values, time);
 
   const bool judges = verdict != nullptr && calibration_.current();
   if (detectors_.rows() >= Detectors::kRowsBeforeEvidence) {
@@ -121,7 +122,7 @@ void Monitor::Decide(double score, Verdict& verdict) {
   verdict.p_value = calibration_.current()->PValue(score);
   verdict.threshold = calibration_.threshold();
   if (*verdict.p_value > options_.false_alarm_rate) return;
-  verdict.causes = detectors_.Explain(row_);
+  verdict.causes = detectors_.Explain(row_[0]);
   DropSmallCauses(options_, verdict.causes);
   if (!verdict.flagged()) return;
   if (records_.holding > 0 || records_.recently_flagged > 0 ||
@@ -151,7 +152,7 @@ void Monitor::SetOptions(const AlertOptions& options) {
 void Monitor::ChangeColumns(const ColumnChange& change) {
   detectors_.ChangeColumns(change);
   calibration_.SetTail(TailFor(change.width), WideningFor(change.width));
-  Rearrange(change, row_);
+  row_.ChangeColumns(change);
 }
 
 void Monitor::Save(const StateWriter& writer) const {

@@ -3,7 +3,6 @@
 
 #include <cstdint>
 #include <optional>
-#include <vector>
 
 #include "absl/status/status.h"
 #include "server/alert/detectors.h"
@@ -68,7 +67,7 @@ class Monitor {
   RunningCalibration calibration_;
   Records records_;
   Ending ending_ = Ending::kNone;  // To be told with the next row.
-  std::vector<double> row_;
+  ColumnTable<double> row_;
 };
 
 }  // namespace sketchd::server

@@ -2,6 +2,7 @@
 #define SKETCHD_SERVER_ALERT_RECURRING_JOBS_H_
 
 #include <array>
+#include <cmath>
 
 namespace sketchd::server {
 
@@ -27,9 +28,10 @@ class RecurringJobs {
     kMissed,    // A job that ran every day has not.
   };
 
-  // Whether Add must be called even for a value that is not raised.
-  bool watching(double unix_seconds) const {
-    return running_ > 0 || (watch_from_ != 0 && unix_seconds >= watch_from_);
+  // From this time on, Add must be called even for a value that is not raised.
+  double watch_from() const {
+    if (running_ > 0) return -HUGE_VAL;
+    return watch_from_ != 0 ? watch_from_ : HUGE_VAL;
   }
 
   Result Add(const Sighting& sighting);

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "server/linalg/vectorized.h"
+#include "server/alert/column_loops.h"
 
 namespace sketchd::server {
 namespace {
@@ -40,10 +40,15 @@ float NextVariance(float variance, float count, float residual) {
              kVarianceRecency / (count + kVarianceRecency - 1);
 }
 
-bool Moves(const Finding& finding) { return finding.scaled && !finding.still; }
+// A flag: whether the subspace models the column.
+template <typename T>
+float Moves(ColumnView<T> found, Index column) {
+  return found[Findings::kScaled][column] *
+         (1 - found[Findings::kStill][column]);
+}
 
 float Squash(float deviations) {
-  const float z = std::max(-1e6F, std::min(deviations, 1e6F));
+  const float z = Within(deviations, 1e6F);
   return z /
          std::sqrt(std::sqrt(1 + z * z / (kKneeDeviations * kKneeDeviations)));
 }
@@ -64,35 +69,33 @@ RelationDetectors::RelationDetectors(Index width)
       state_(kFields, width),
       row_(kRowFields, width) {}
 
-Index RelationDetectors::BytesPerColumn() {
-  return Subspace::BytesPerColumn() + ResidualModel::BytesPerColumn() +
+Index RelationDetectors::BytesPerColumn(Index width) {
+  return Subspace::BytesPerColumn(width) + ResidualModel::BytesPerColumn() +
          ShiftDetector::BytesPerColumn() +
          (Index{kFields} + kRowFields) * Index{sizeof(float)} +
          Index{sizeof(Index)};
 }
 
-void RelationDetectors::Arrange(std::span<const Finding> findings) {
-  const Index width = std::ssize(findings);
-  float* values = row_[kDeviation];
-  for (Index j = 0; j < width; ++j) {
-    values[j] = findings[j].deviation;
-    values[width + j] = findings[j].change;
-  }
-  Vectorized([=] {
-#pragma omp simd
-    for (Index j = 0; j < 2 * width; ++j) values[j] = Squash(values[j]);
+void RelationDetectors::Arrange(const Findings& findings) {
+  using enum Findings::Field;
+  const auto found = findings.view();
+  const auto row = row_.view();
+  ForEachColumn(row.width, [=](Index j) {
+    const float deviation = Squash(found[kDeviation][j]);
+    const float change = Squash(found[kChange][j]);
+    const float known = Moves(found, j) * found[kPredicts][j];
+    const float measured =
+        Moves(found, j) * found[kPresent][j] * (1 - found[kInJob][j]);
+    row[kSquashedDeviation][j] = deviation;
+    row[kSquashedChange][j] = change;
+    row[kKnownDeviation][j] = known * deviation;
+    row[kKnownChange][j] = known * change;
+    row[kRole][j] = measured > 0 ? known : NAN;
   });
-
   unknown_.clear();
-  for (Index j = 0; j < width; ++j) {
-    const bool known = Moves(findings[j]) && findings[j].predicts;
-    row_[kKnownDeviation][j] = known ? values[j] : 0;
-    row_[kKnownChange][j] = known ? values[width + j] : 0;
-    if (Moves(findings[j]) && !known) unknown_.push_back(j);
-    const bool measured =
-        Moves(findings[j]) && findings[j].present && !findings[j].in_job;
-    row_[kRole][j] = known ? 1 : measured ? 0 : NAN;
-  }
+  ForEachColumnWhere(
+      row.width, [=](Index j) { return Moves(found, j) > found[kPredicts][j]; },
+      [&](Index j) { unknown_.push_back(j); });
 }
 
 // A residual is a column's difference from what the others alone predict. It
@@ -105,26 +108,23 @@ std::array<float, 2> RelationDetectors::Fit() {
   const float* leverages = row_[kLeverage];
   const float* roles = row_[kRole];
   const float* inverse_scales = relation_.inverse_scales();
-  const float* deviations = row_[kDeviation];
+  const float* deviations = row_[kSquashedDeviation];
   const float* fits = row_[kFitDeviation];
   float* factors = row_[kFactor];
   float* residuals = relation_.residuals();
   const Index width = row_.width();
-  Vectorized([=] {
-#pragma omp simd
-    for (Index j = 0; j < width; ++j) {
-      const float role = roles[j];
-      const float leverage = leverages[j];
-      const float leave_one_out = LeaveOneOut(leverage);
-      const float added = (role == 1 ? leave_one_out : 1 + leverage) -
-                          LeaveOneOut(usual_leverages[j]);
-      const float precision =
-          ResidualModel::kDeviationsPerScale * inverse_scales[j];
-      const float shrink = 1 / std::sqrt(1 + noise * (added > 0 ? added : 0) *
-                                                 precision * precision);
-      factors[j] = shrink * (1 + role * (leave_one_out - 1));
-      residuals[j] = factors[j] * (deviations[j] - fits[j]);
-    }
+  ForEachColumn(width, [=](Index j) {
+    const float role = roles[j];
+    const float leverage = leverages[j];
+    const float leave_one_out = LeaveOneOut(leverage);
+    const float added = (role == 1 ? leave_one_out : 1 + leverage) -
+                        LeaveOneOut(usual_leverages[j]);
+    const float precision =
+        ResidualModel::kDeviationsPerScale * inverse_scales[j];
+    const float shrink = 1 / std::sqrt(1 + noise * (added > 0 ? added : 0) *
+                                               precision * precision);
+    factors[j] = shrink * (1 + role * (leave_one_out - 1));
+    residuals[j] = factors[j] * (deviations[j] - fits[j]);
   });
   relation_.Rate();
   return lengths;
@@ -135,15 +135,18 @@ std::array<float, 2> RelationDetectors::Fit() {
 bool RelationDetectors::ExcludeWorst(float threshold) {
   Index worst = -1;
   float most = 0;
-  for (Index j = 0; j < row_.width(); ++j) {
-    if (relation_.surprise(j) <= threshold || row_[kRole][j] != 1) continue;
-    const float scales =
-        std::abs(relation_.residual(j)) * relation_.inverse_scale(j);
-    if (scales > most) {
-      most = scales;
-      worst = j;
-    }
-  }
+  ForEachColumnWhere(
+      row_.width(),
+      [=, surprises = relation_.surprises(), roles = row_[kRole]](Index j) {
+        return roles[j] * surprises[j] > threshold;
+      },
+      [&](Index j) {
+        const float scales =
+            std::abs(relation_.residual(j)) * relation_.inverse_scale(j);
+        if (scales <= most) return;
+        most = scales;
+        worst = j;
+      });
   if (worst < 0) return false;
   for (const Index field : {kRole, kKnownDeviation, kKnownChange})
     row_[field][worst] = 0;
@@ -152,88 +155,79 @@ bool RelationDetectors::ExcludeWorst(float threshold) {
 }
 
 float RelationDetectors::Measure(const Thresholds& thresholds,
-                                 std::span<Finding> findings) {
+                                 Findings& findings) {
+  using enum Findings::Field;
   Arrange(findings);
-  std::array<float, 2> lengths = Fit();
+  std::array<float, 2> inside = Fit();
   for (int i = 0; i < kMaxRefits && ExcludeWorst(thresholds.away); ++i)
-    lengths = Fit();
-  MeasureMoving();
+    inside = Fit();
+  const float squared = std::lerp(inside[0], inside[1], kShareOfChange) +
+                        MeasureOutside(findings);
+
   shift_.Measure(relation_);
-  auto [squared, squared_change] = lengths;
-  float present = 0;
-  for (Index j = 0; j < std::ssize(findings); ++j) {
-    Finding& finding = findings[j];
-    present += finding.credibility > 0 ? 1 : 0;
-    if (!finding.present || !finding.scaled || finding.in_job) continue;
-    if (finding.still) MeasureStill(j);
-    if (finding.credibility == 0) continue;
-    squared += row_[kPart][j];
-    squared_change += finding.pattern = row_[kChangePart][j];
-  }
-  for (Index j = 0; j < std::ssize(findings); ++j) {
-    Finding& finding = findings[j];
-    const float relation = finding.credibility * relation_.surprise(j);
-    const float shift = finding.credibility * shift_.model().surprise(j);
-    finding.Offer(FaultKind::kBrokenRelation, relation);
-    finding.Offer(FaultKind::kShift, shift);
-    finding.unexplained = Moves(finding) ? relation : finding.evidence;
-    finding.displacement = std::max({finding.displacement, relation, shift});
-  }
+  const auto found = findings.view();
+  const float* relations = relation_.surprises();
+  const float* shifts = shift_.model().surprises();
+  const float columns = SumOverColumns(found.width, [=](Index j) {
+    const float credibility = found[kCredibility][j];
+    const float relation = credibility * relations[j];
+    Findings::OfferLasting(found, j, FaultKind::kBrokenRelation, relation);
+    Findings::OfferLasting(found, j, FaultKind::kShift,
+                           credibility * shifts[j]);
+    const float evidence = found[kEvidence][j];
+    found[kUnexplained][j] = Moves(found, j) > 0 ? relation : evidence;
+    return Flag(credibility > 0);
+  });
   // The mean of fewer columns than usual would vary more than usual.
-  return std::sqrt(std::lerp(squared, squared_change, kShareOfChange) /
-                   std::max(present, subspace_.columns()));
+  return std::sqrt(squared / std::max(columns, subspace_.columns()));
 }
 
-void RelationDetectors::MeasureMoving() {
+// A still column is no part of the subspace, so all its deviation is outside.
+float RelationDetectors::MeasureOutside(Findings& findings) {
+  using enum Findings::Field;
+  const auto found = findings.view();
+  const auto state = state_.view();
+  const auto row = row_.view();
   const float noise = subspace_.noise();
   const float* leverages = subspace_.leverages();
   const float* residuals = relation_.residuals();
-  const float* factors = row_[kFactor];
-  const float* changes = row_[kChange];
-  const float* fits = row_[kFitChange];
-  float* counts = state_[kCount];
-  float* variances = state_[kVariance];
-  float* parts = row_[kPart];
-  float* change_parts = row_[kChangePart];
-  const Index width = row_.width();
-  Vectorized([=] {
-#pragma omp simd
-    for (Index j = 0; j < width; ++j) {
-      const float residual = residuals[j];
-      const float change = factors[j] * (changes[j] - fits[j]);
-      const float count = counts[j];
-      const float own = variances[j];
-      const float pooled = noise * LeaveOneOut(leverages[j]);
-      const float variance =
-          pooled +
-          (count >= kMinVarianceCount ? kOwnShare : 0) * (own - pooled);
-      parts[j] = residual * residual / variance;
-      change_parts[j] = change * change / variance;
-      const float next_count = count < kVarianceMemoryRows ? count + 1 : count;
-      const float next = NextVariance(own, next_count, residual);
-      counts[j] = std::isnan(residual) ? count : next_count;
-      variances[j] = std::isnan(residual) ? own : next;
-    }
-  });
-}
+  return SumOverColumns(row.width, [=](Index j) {
+    const float count = state[kCount][j];
+    const float own = state[kVariance][j];
+    const float pooled = noise * LeaveOneOut(leverages[j]);
+    const float shared =
+        pooled + (count >= kMinVarianceCount ? kOwnShare : 0) * (own - pooled);
+    const float whole = row[kSquashedDeviation][j];
+    const float whole_change = row[kSquashedChange][j];
+    const float rest = residuals[j];
+    const float rest_change =
+        row[kFactor][j] * (whole_change - row[kFitChange][j]);
 
-void RelationDetectors::MeasureStill(Index column) {
-  const float deviation = row_[kDeviation][column];
-  const float change = row_[kChange][column];
-  float& count = state_[kCount][column];
-  float& variance = state_[kVariance][column];
-  const float weight = kStillWeight / (1 + variance);
-  row_[kPart][column] = weight * deviation * deviation;
-  row_[kChangePart][column] = weight * change * change;
-  count = std::min(count + 1, kVarianceMemoryRows);
-  variance = NextVariance(variance, count, deviation);
+    const bool still = found[kStill][j] > 0;
+    const float residual = still ? whole : rest;
+    const float change = still ? whole_change : rest_change;
+    const float precision = 1 / (still ? (1 + own) / kStillWeight : shared);
+    const float pattern = change * change * precision;
+    const float part = (1 - kShareOfChange) * residual * residual * precision +
+                       kShareOfChange * pattern;
+
+    const float measured =
+        found[kPresent][j] * found[kScaled][j] * (1 - found[kInJob][j]);
+    const float next_count = Least(count + measured, kVarianceMemoryRows);
+    const float next = NextVariance(own, next_count, residual);
+    state[kCount][j] = next_count;
+    state[kVariance][j] = measured > 0 ? next : own;
+    const bool counts = measured * found[kCredibility][j] > 0;
+    found[kPattern][j] = counts ? pattern : 0;
+    return counts ? part : 0;
+  });
 }
 
 double RelationDetectors::SquashedPrediction(Index column) const {
   const float factor =
       row_[kRole][column] == 1 ? LeaveOneOut(row_[kLeverage][column]) : 1;
-  return std::lerp(row_[kDeviation][column], row_[kFitDeviation][column],
-                   factor);
+  return std::lerp(row_[kSquashedDeviation][column],
+                   row_[kFitDeviation][column], factor);
 }
 
 double RelationDetectors::Predicted(Index column) const {
@@ -253,21 +247,19 @@ double RelationDetectors::PredictedChange(Index column) const {
   return Unsquash(row_[kFitChange][column]);
 }
 
-void RelationDetectors::Learn(std::span<const Finding> findings,
-                              const float* weights, const float* allowances) {
-  relation_.Learn(weights, allowances);
-  shift_.model().Learn(weights, allowances);
-  float* cleaned = row_[kKnownDeviation];
-  Index columns = 0;
-  for (Index j = 0; j < std::ssize(findings); ++j) {
-    const Finding& finding = findings[j];
-    if (!Moves(finding)) continue;
-    columns += finding.present ? 1 : 0;
-    const float value =
-        row_[finding.weight == 1 ? kDeviation : kFitDeviation][j];
-    cleaned[j] = std::max(-kMaxLearnt, std::min(kMaxLearnt, value));
-  }
-  subspace_.Learn(cleaned, columns);
+void RelationDetectors::Learn(const Findings& findings) {
+  relation_.Learn(findings);
+  shift_.model().Learn(findings);
+  const auto found = findings.view();
+  const auto row = row_.view();
+  const float columns = SumOverColumns(row.width, [=](Index j) {
+    const float given = row[kSquashedDeviation][j];
+    const float fitted = row[kFitDeviation][j];
+    const float value = found[Findings::kWeight][j] == 1 ? given : fitted;
+    row[kKnownDeviation][j] = Moves(found, j) * Within(value, kMaxLearnt);
+    return Moves(found, j) * found[Findings::kPresent][j];
+  });
+  subspace_.Learn(row[kKnownDeviation], static_cast<Index>(columns));
 }
 
 void RelationDetectors::Commit() {

@@ -2,10 +2,9 @@
 #define SKETCHD_SERVER_ALERT_RELATION_DETECTORS_H_
 
 #include <optional>
-#include <span>
 #include <vector>
 
-#include "server/alert/finding.h"
+#include "server/alert/findings.h"
 #include "server/alert/residual_model.h"
 #include "server/alert/shift_detector.h"
 #include "server/alert/subspace.h"
@@ -18,11 +17,11 @@ namespace sketchd::server {
 class RelationDetectors {
  public:
   explicit RelationDetectors(Index width);
-  static Index BytesPerColumn();
+  static Index BytesPerColumn(Index width);
 
   // Adds to the findings, and returns the row's Mahalanobis distance, scaled so
   // that it is about 1 as a rule. Learn must follow.
-  float Measure(const Thresholds& thresholds, std::span<Finding> findings);
+  float Measure(const Thresholds& thresholds, Findings& findings);
 
   // For a column with evidence from here: its deviation as the others predict
   // it.
@@ -33,8 +32,7 @@ class RelationDetectors {
   double PredictedChange(Index column) const;
   float surprise(Index column) const { return relation_.surprise(column); }
 
-  void Learn(std::span<const Finding> findings, const float* weights,
-             const float* allowances);
+  void Learn(const Findings& findings);
   void Commit();
   void DropUncommitted(Index column);
   void Forget(Index column);
@@ -49,8 +47,8 @@ class RelationDetectors {
   enum Field : Index { kVariance, kCount, kFields };
   // For the current row only. Each pair is its deviations and its changes.
   enum RowField : Index {
-    kDeviation,
-    kChange,
+    kSquashedDeviation,
+    kSquashedChange,
     kKnownDeviation,
     kKnownChange,
     kFitDeviation,
@@ -60,19 +58,16 @@ class RelationDetectors {
     kRole,
     // Turns the difference from the fit into a residual.
     kFactor,
-    // Its parts in the two squared distances.
-    kPart,
-    kChangePart,
     kRowFields
   };
 
-  void Arrange(std::span<const Finding> findings);
+  void Arrange(const Findings& findings);
   std::array<float, 2> Fit();
   double SquashedPrediction(Index column) const;
   bool ExcludeWorst(float threshold);
-  // These set the parts, and learn the variances.
-  void MeasureMoving();
-  void MeasureStill(Index column);
+  // Returns the columns' part in the squared distance, and learns the
+  // variances.
+  float MeasureOutside(Findings& findings);
 
   Subspace subspace_;
   ResidualModel relation_;

@@ -1,60 +1,39 @@
 #ifndef SKETCHD_SERVER_ALERT_REPEATS_H_
 #define SKETCHD_SERVER_ALERT_REPEATS_H_
 
-#include <algorithm>
-#include <cmath>
+#include "server/alert/findings.h"
 
 namespace sketchd::server {
 
-// How often one column repeats its last value exactly. It is a record.
+// How often each column repeats its last value exactly.
 class Repeats {
  public:
-  // Takes each value in turn. A run that ends `in_fault` is hardly learnt.
-  void Add(double value, bool in_fault) {
-    if (value == last_ && changes_ > 0) {
-      ++run_;
-      return;
-    }
-    if (run_ > 0) {
-      repeats_ += in_fault ? 1 : run_;
-      longest_ = std::max(longest_,
-                          in_fault ? std::min(run_, 2 * longest_ + 2) : run_);
-    }
-    run_ = 0;
-    ++changes_;
-    last_ = value;
-  }
+  explicit Repeats(Index width);
+  static Index BytesPerColumn();
 
-  // The surprise that a column which usually changes has stopped. It is bounded
-  // both by how often it repeats, and by the longest run that it has had.
-  double Stuckness() const {
-    constexpr double kMinRun = 3;
-    constexpr double kMinSteps = 20;
-    constexpr double kMaxRepeatShare = 0.3;
-    constexpr double kPower = 5;
-    if (run_ < kMinRun || run_ <= longest_) return 0;
-    const double steps = changes_ + repeats_;
-    if (steps <= kMinSteps || repeats_ >= kMaxRepeatShare * steps) return 0;
-    return std::min(run_ * std::log((steps + 1) / (repeats_ + 1)),
-                    kPower * std::log(run_ / (longest_ + 1)));
-  }
+  // Takes the columns that are present in a row, and finds their credibility.
+  // A run that ends while its column is `away` is hardly learnt.
+  void Add(const double* values, const float* away, Findings& findings);
+  // Offers evidence against those that usually change, and have stopped.
+  void FindStuck(Findings& findings) const;
 
   // From 0 to 1. A column that has changed only a few times says little about
   // how large a change can be, however many rows it has had.
-  double Credibility() const {
-    constexpr double kCredibleChanges = 4;
-    return changes_ / (changes_ + kCredibleChanges);
-  }
+  float Credibility(Index column) const;
+  bool repeating(Index column) const { return counts_[kRun][column] > 1; }
 
-  bool repeating() const { return run_ > 1; }
-  void EndRun() { run_ = 0; }
+  void Forget(Index column);
+  void EndRuns();
+
+  void ChangeColumns(const ColumnChange& change);
+  void Save(const StateWriter& writer) const;
+  absl::Status Load(const StateReader& reader);
 
  private:
-  double last_ = 0;
-  double run_ = 0;
-  double longest_ = 0;
-  double changes_ = 0;
-  double repeats_ = 0;
+  enum Field : Index { kRun, kLongest, kChanges, kRepeats, kFields };
+
+  ColumnTable<double> lasts_;
+  ColumnTable<float> counts_;
 };
 
 }  // namespace sketchd::server

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "server/linalg/vectorized.h"
+#include "server/alert/column_loops.h"
 
 namespace sketchd::server {
 namespace {
@@ -41,44 +41,35 @@ void ResidualModel::Rate() {
   const float* residual = row_[kResidual];
   const float* inverse_scale = state_[kInverseScale];
   float* surprise = row_[kSurprise];
-  Vectorized([=] {
-#pragma omp simd
-    for (Index j = 0; j < width; ++j) {
-      const float scales = residual[j] * inverse_scale[j];
-      surprise[j] =
-          std::isnan(scales) ? 1 : 1 + std::min(scales * scales, 1e30F);
-    }
+  ForEachColumn(width, [=](Index j) {
+    const float scales = residual[j] * inverse_scale[j];
+    surprise[j] = std::isnan(scales) ? 1 : 1 + Least(scales * scales, 1e30F);
   });
-  TakeLogarithms(std::span(surprise, width));
+  TakeLogarithms(std::span(surprise, PaddedWidth(width)));
   const float* power = state_[kPower];
-  Vectorized([=] {
-#pragma omp simd
-    for (Index j = 0; j < width; ++j) surprise[j] *= power[j] * 0.5F;
-  });
+  ForEachColumn(width, [=](Index j) { surprise[j] *= power[j] * 0.5F; });
 }
 
-void ResidualModel::Learn(const float* weights, const float* allowances) {
+void ResidualModel::Learn(const Findings& findings) {
+  const float* weights = findings[Findings::kWeight];
+  const float* allowances = findings[Findings::kAllowance];
   const float* residual = row_[kResidual];
   const float* limit = state_[kLimit];
   float* count = state_[kNewerCount];
   float* magnitude = state_[kNewerMagnitude];
   float* fourth_power = state_[kNewerFourthPower];
   const Index width = state_.width();
-  Vectorized([=] {
-#pragma omp simd
-    for (Index j = 0; j < width; ++j) {
-      const float size = std::abs(residual[j]);
-      const float given = weights[j];
-      const float weight = std::isnan(size) ? 0 : given;
-      const float allowed = limit[j] * allowances[j];
-      const float most =
-          allowed > 0 && allowed < kMaxResidual ? allowed : kMaxResidual;
-      const float counted =
-          size > kMinResidual ? (size < most ? size : most) : 0;
-      count[j] += weight;
-      magnitude[j] += weight * counted;
-      fourth_power[j] += weight * (counted * counted) * (counted * counted);
-    }
+  ForEachColumn(width, [=](Index j) {
+    const float size = std::abs(residual[j]);
+    const float given = weights[j];
+    const float weight = std::isnan(size) ? 0 : given;
+    const float allowed = limit[j] * allowances[j];
+    const float most =
+        allowed > 0 && allowed < kMaxResidual ? allowed : kMaxResidual;
+    const float counted = size > kMinResidual ? (size < most ? size : most) : 0;
+    count[j] += weight;
+    magnitude[j] += weight * counted;
+    fourth_power[j] += weight * (counted * counted) * (counted * counted);
   });
 }
 
@@ -103,24 +94,18 @@ void ResidualModel::UpdateMeans() {
   const float* added = state_[kOlderCount];
   float* count = state_[kCount];
   const Index width = state_.width();
-  Vectorized([=] {
-#pragma omp simd
-    for (Index j = 0; j < width; ++j) {
-      const float total = count[j] + added[j];
-      count[j] = total < kScaleMemoryRows ? total : kScaleMemoryRows;
-    }
+  ForEachColumn(width, [=](Index j) {
+    const float total = count[j] + added[j];
+    count[j] = total < kScaleMemoryRows ? total : kScaleMemoryRows;
   });
   for (const Index field : {kMagnitude, kFourthPower}) {
     float* mean = state_[field];
     const float* sum = state_[field + kOlderCount];
-    Vectorized([=] {
-#pragma omp simd
-      for (Index j = 0; j < width; ++j) {
-        const float step =
-            recency / (count[j] + (recency - 1) * added[j] + kMinResidual);
-        const float updated = mean[j] + step * (sum[j] - added[j] * mean[j]);
-        mean[j] = updated > kMinMean ? updated : 0;
-      }
+    ForEachColumn(width, [=](Index j) {
+      const float step =
+          recency / (count[j] + (recency - 1) * added[j] + kMinResidual);
+      const float updated = mean[j] + step * (sum[j] - added[j] * mean[j]);
+      mean[j] = updated > kMinMean ? updated : 0;
     });
   }
 }
@@ -135,24 +120,21 @@ void ResidualModel::UpdateScales() {
   float* power = state_[kPower];
   float* limit = state_[kLimit];
   const Index width = state_.width();
-  Vectorized([=] {
-#pragma omp simd
-    for (Index j = 0; j < width; ++j) {
-      const float n = count[j];
-      const float own = std::sqrt(std::sqrt(fourth_power[j]));
-      const bool known = own > 0 && n >= kMinCount;
-      const float scale = own > min_scale ? own : min_scale;
-      const float ratio = kGaussianRatio * magnitude[j] / own;
-      const float gaussian = ratio < 1 ? ratio * ratio : 1;
-      const float scales = std::sqrt(std::sqrt(max_share * n));
-      inverse_scale[j] = known ? 1 / scale : 0;
-      power[j] = known ? (kMinPower + (kMaxPower - kMinPower) * gaussian) * n /
-                             (n + kCredibleCount)
-                       : 0;
-      limit[j] =
-          known ? scale * (scales > kMinLimitScales ? scales : kMinLimitScales)
-                : 0;
-    }
+  ForEachColumn(width, [=](Index j) {
+    const float n = count[j];
+    const float own = std::sqrt(std::sqrt(fourth_power[j]));
+    const bool known = own > 0 && n >= kMinCount;
+    const float scale = own > min_scale ? own : min_scale;
+    const float ratio = kGaussianRatio * magnitude[j] / own;
+    const float gaussian = ratio < 1 ? ratio * ratio : 1;
+    const float scales = std::sqrt(std::sqrt(max_share * n));
+    inverse_scale[j] = known ? 1 / scale : 0;
+    power[j] = known ? (kMinPower + (kMaxPower - kMinPower) * gaussian) * n /
+                           (n + kCredibleCount)
+                     : 0;
+    limit[j] =
+        known ? scale * (scales > kMinLimitScales ? scales : kMinLimitScales)
+              : 0;
   });
 }
 

@@ -3,7 +3,7 @@
 
 #include <span>
 
-#include "server/alert/column_table.h"
+#include "server/alert/findings.h"
 
 namespace sketchd::server {
 
@@ -42,6 +42,7 @@ class ResidualModel {
 
   // Rates them. No residual, or no scale, gives no surprise.
   void Rate();
+  const float* surprises() const { return row_[kSurprise]; }
   float surprise(Index column) const { return row_[kSurprise][column]; }
 
   // These are 0 until the column has a scale.
@@ -60,13 +61,13 @@ class ResidualModel {
   float mean_magnitude(Index column) const {
     return state_[kMagnitude][column];
   }
-  // A larger residual is learnt as this one.
-  float limit(Index column) const { return state_[kLimit][column]; }
+  // A larger residual is learnt as its limit.
+  const float* limits() const { return state_[kLimit]; }
 
-  // Learns the current residuals, with each limit raised by its `allowances`.
-  // They count only after two calls of Commit, so that the first rows of a
-  // fault can still be taken back.
-  void Learn(const float* weights, const float* allowances);
+  // Learns the current residuals, with their weights and allowances. They count
+  // only after two calls of Commit, so that the first rows of a fault can still
+  // be taken back.
+  void Learn(const Findings& findings);
   void Seed(Index column, std::span<const float> residuals);
   void Commit();
   void DropUncommitted(Index column);

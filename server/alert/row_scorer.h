@@ -1,7 +1,7 @@
 #ifndef SKETCHD_SERVER_ALERT_ROW_SCORER_H_
 #define SKETCHD_SERVER_ALERT_ROW_SCORER_H_
 
-#include "server/alert/finding.h"
+#include "server/alert/findings.h"
 #include "server/alert/usual_value.h"
 
 namespace sketchd::server {

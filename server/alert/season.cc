@@ -2,8 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
-#include "server/linalg/vectorized.h"
+#include "server/alert/column_loops.h"
 
 namespace sketchd::server {
 
@@ -17,19 +18,36 @@ Index Season::BytesPerColumn(Index slots) {
          kFields * Index{sizeof(float)};
 }
 
-void Season::Measure(double unix_seconds, const float* positions) {
+bool Season::IsBetter(ColumnView<const float> fields, Index column) {
+  constexpr float kMinRows = 24;
+  constexpr float kMargin = 0.85F;
+  const float to_beat = kMargin * fields[kRivalError][column];
+  return fields[kError][column] <
+         (fields[kRows][column] > kMinRows ? to_beat : 0);
+}
+
+bool Season::better(Index column) const {
+  return IsBetter(fields_.view(), column);
+}
+
+void Season::Measure(double unix_seconds, const float* positions,
+                     float* surprises) {
   float* expected = fields_[kExpected];
   float* residuals = residuals_.residuals();
   table_.Predict(unix_seconds, expected);
   const Index width = fields_.width();
-  Vectorized([=] {
-#pragma omp simd
-    for (Index j = 0; j < width; ++j) {
-      residuals[j] = positions[j] - expected[j];
-      expected[j] = std::isnan(expected[j]) ? 0 : expected[j];
-    }
+  ForEachColumn(width, [=](Index j) {
+    residuals[j] = positions[j] - expected[j];
+    expected[j] = std::isnan(expected[j]) ? 0 : expected[j];
   });
   residuals_.Rate();
+  const float* own = residuals_.surprises();
+  const auto fields = std::as_const(fields_).view();
+  ForEachColumn(width, [=](Index j) {
+    const float rival = surprises[j];
+    const float surprise = own[j];
+    surprises[j] = IsBetter(fields, j) ? surprise : rival;
+  });
 }
 
 void Season::Compete(float* rival_errors, const float* limits) {
@@ -40,23 +58,20 @@ void Season::Compete(float* rival_errors, const float* limits) {
   float* own_mean = fields_[kError];
   float* rival_mean = fields_[kRivalError];
   const Index width = fields_.width();
-  Vectorized([=] {
-#pragma omp simd
-    for (Index j = 0; j < width; ++j) {
-      const float size = std::abs(residuals[j]);
-      const float limit = limits[j];
-      const float rival = rival_errors[j];
-      const bool counts = !std::isnan(size + rival);
-      const float own = size < limit ? size : limit;
-      const float count =
-          rows[j] + (counts && rows[j] < kMemoryRows ? 1.0F : 0.0F);
-      const float own_step = (own + kMinError - own_mean[j]) / count;
-      const float rival_step = (rival + kMinError - rival_mean[j]) / count;
-      rows[j] = count;
-      own_mean[j] += counts ? own_step : 0;
-      rival_mean[j] += counts ? rival_step : 0;
-      rival_errors[j] = counts && own_mean[j] < rival_mean[j] ? own : rival;
-    }
+  ForEachColumn(width, [=](Index j) {
+    const float size = std::abs(residuals[j]);
+    const float limit = limits[j];
+    const float rival = rival_errors[j];
+    const bool counts = !std::isnan(size + rival);
+    const float own = size < limit ? size : limit;
+    const float count =
+        rows[j] + (counts && rows[j] < kMemoryRows ? 1.0F : 0.0F);
+    const float own_step = (own + kMinError - own_mean[j]) / count;
+    const float rival_step = (rival + kMinError - rival_mean[j]) / count;
+    rows[j] = count;
+    own_mean[j] += counts ? own_step : 0;
+    rival_mean[j] += counts ? rival_step : 0;
+    rival_errors[j] = counts && own_mean[j] < rival_mean[j] ? own : rival;
   });
 }
 

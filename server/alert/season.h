@@ -13,19 +13,15 @@ class Season {
   Season(Index width, double period_seconds, Index slots);
   static Index BytesPerColumn(Index slots);
 
-  // Predicts a row and rates its residuals. A NaN position has none.
-  void Measure(double unix_seconds, const float* positions);
+  // Predicts a row and rates its residuals. A NaN position has none. Where it
+  // is better than the rival, it puts its own in place of the `surprises`.
+  void Measure(double unix_seconds, const float* positions, float* surprises);
   ResidualModel& residuals() { return residuals_; }
   const ResidualModel& residuals() const { return residuals_; }
   float expected(Index column) const { return fields_[kExpected][column]; }
 
   // Whether the column is predicted clearly better than by the rival.
-  bool better(Index column) const {
-    constexpr float kMinRows = 24;
-    constexpr float kMargin = 0.85F;
-    return fields_[kRows][column] > kMinRows &&
-           fields_[kError][column] < kMargin * fields_[kRivalError][column];
-  }
+  bool better(Index column) const;
 
   // Compares the row's errors, up to `limits`, with those of the rival. A NaN
   // skips a column. Then puts its own in their place, where it is ahead.
@@ -42,6 +38,8 @@ class Season {
 
  private:
   enum Field : Index { kRows, kError, kRivalError, kExpected, kFields };
+
+  static bool IsBetter(ColumnView<const float> fields, Index column);
 
   SeasonTable table_;
   ResidualModel residuals_;

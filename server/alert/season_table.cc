@@ -5,7 +5,8 @@
 #include <bit>
 #include <cmath>
 
-#include "server/linalg/vectorized.h"
+#include "server/alert/column_loops.h"
+#include "server/alert/records.h"
 
 namespace sketchd::server {
 namespace {
@@ -70,7 +71,7 @@ void SeasonTable::CloseSlot() {
         Narrow(NextEstimate(Widen(estimates[j]), Widen(lasts[j]), mean));
     lasts[j] = Narrow(mean);
   }
-  std::fill(sums_.all().begin(), sums_.all().end(), 0);
+  sums_.Clear();
   cursor_ = {.closed_slots = cursor_.closed_slots + 1};
 }
 
@@ -91,13 +92,10 @@ void SeasonTable::Predict(double unix_seconds, float* positions) {
   const uint16_t* near = table_[own];
   const uint16_t* far = table_[next];
   const Index width = table_.width();
-  Vectorized([=] {
-#pragma omp simd
-    for (Index j = 0; j < width; ++j) {
-      const float here = Widen(near[j]);
-      const float slope = Widen(far[j]) - here;
-      positions[j] = std::isnan(slope) ? here : here + share * slope;
-    }
+  ForEachColumn(width, [=](Index j) {
+    const float here = Widen(near[j]);
+    const float slope = Widen(far[j]) - here;
+    positions[j] = std::isnan(slope) ? here : here + share * slope;
   });
 }
 
@@ -105,12 +103,9 @@ void SeasonTable::Learn(const float* positions, const float* weights) {
   float* sum = sums_[kSum];
   float* weight = sums_[kWeight];
   const Index width = table_.width();
-  Vectorized([=] {
-#pragma omp simd
-    for (Index j = 0; j < width; ++j) {
-      sum[j] += weights[j] * positions[j];
-      weight[j] += weights[j];
-    }
+  ForEachColumn(width, [=](Index j) {
+    sum[j] += weights[j] * positions[j];
+    weight[j] += weights[j];
   });
 }
 
@@ -128,7 +123,7 @@ void SeasonTable::Save(const StateWriter& writer) const {
   SaveRecords<Cursor>({&cursor_, 1}, "cursor", writer);
   sums_.Save(writer, "sums");
   writer.WriteArray("phases", phases_);
-  const std::span<const uint16_t> table = table_.all();
+  const std::vector<uint16_t> table = table_.Pack();
   std::vector<uint64_t> words((table.size() + kPerWord - 1) / kPerWord);
   for (size_t i = 0; i < table.size(); ++i)
     words[i / kPerWord] |= uint64_t{table[i]} << (16 * (i % kPerWord));
@@ -139,13 +134,14 @@ absl::Status SeasonTable::Load(const StateReader& reader) {
   RETURN_IF_ERROR(LoadRecords<Cursor>(reader, "cursor", {&cursor_, 1}));
   RETURN_IF_ERROR(sums_.Load(reader, "sums"));
   ASSIGN_OR_RETURN(phases_, reader.ReadArray<double>("phases", slots_));
-  const std::span<uint16_t> table = table_.all();
+  std::vector<uint16_t> table(table_.fields() * table_.width());
   ASSIGN_OR_RETURN(const auto words,
                    reader.ReadArray<uint64_t>(
                        "table", (table.size() + kPerWord - 1) / kPerWord));
   for (size_t i = 0; i < table.size(); ++i)
     table[i] =
         static_cast<uint16_t>(words[i / kPerWord] >> (16 * (i % kPerWord)));
+  table_.Unpack(table);
   return absl::OkStatus();
 }
 

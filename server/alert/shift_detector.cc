@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "server/linalg/vectorized.h"
+#include "server/alert/column_loops.h"
 
 namespace sketchd::server {
 namespace {
@@ -29,10 +29,6 @@ constexpr float kReturnScales = 2.2F;
 // Anything smaller counts as 0, which keeps slow denormal numbers away.
 constexpr float kMinShift = 1e-12F;
 
-float Within(float value, float limit) {
-  return value < -limit ? -limit : value > limit ? limit : value;
-}
-
 }  // namespace
 
 ShiftDetector::ShiftDetector(Index width)
@@ -52,31 +48,28 @@ void ShiftDetector::Measure(const ResidualModel& source) {
   float* quicks = averages_[kQuick];
   float* shifts = model_.residuals();
   const Index width = averages_.width();
-  Vectorized([=] {
-#pragma omp simd
-    for (Index j = 0; j < width; ++j) {
-      const float inverse_scale = inverse_scales[j];
-      const float given = residuals[j] * inverse_scale;
-      const float scales =
-          std::abs(given) > kFarScales ? 0 : Within(given, kShiftLimitScales);
-      const float last_slow = slows[j];
-      const float last_quick = quicks[j];
-      const float side = last_slow > 0 ? 1 : -1;
-      const float shortfall =
-          side * last_slow > kUsualShift ? side * (last_quick - scales) : 0;
-      const float kept = shortfall > kReturnScales ? 0 : 1;
-      const float quick =
-          kept * last_quick + kQuickShiftStep * (scales - kept * last_quick);
-      const float allowed = kMaxOverQuickShift * side * quick;
-      const float slow =
-          Within(kept * last_slow + kShiftStep * (scales - kept * last_slow),
-                 allowed > kUsualShift ? allowed : kUsualShift);
-      const float counts = std::abs(slow) + std::abs(quick) < kMinShift ? 0 : 1;
-      const float shift = inverse_scale > 0 ? counts * slow : NAN;
-      slows[j] = std::isnan(shift) ? last_slow : shift;
-      quicks[j] = std::isnan(shift) ? last_quick : counts * quick;
-      shifts[j] = shift;
-    }
+  ForEachColumn(width, [=](Index j) {
+    const float inverse_scale = inverse_scales[j];
+    const float given = residuals[j] * inverse_scale;
+    const float scales =
+        std::abs(given) > kFarScales ? 0 : Within(given, kShiftLimitScales);
+    const float last_slow = slows[j];
+    const float last_quick = quicks[j];
+    const float side = last_slow > 0 ? 1 : -1;
+    const float shortfall =
+        side * last_slow > kUsualShift ? side * (last_quick - scales) : 0;
+    const float kept = shortfall > kReturnScales ? 0 : 1;
+    const float quick =
+        kept * last_quick + kQuickShiftStep * (scales - kept * last_quick);
+    const float allowed = kMaxOverQuickShift * side * quick;
+    const float slow =
+        Within(kept * last_slow + kShiftStep * (scales - kept * last_slow),
+               allowed > kUsualShift ? allowed : kUsualShift);
+    const float counts = std::abs(slow) + std::abs(quick) < kMinShift ? 0 : 1;
+    const float shift = inverse_scale > 0 ? counts * slow : NAN;
+    slows[j] = std::isnan(shift) ? last_slow : shift;
+    quicks[j] = std::isnan(shift) ? last_quick : counts * quick;
+    shifts[j] = shift;
   });
   model_.Rate();
 }
@@ -86,9 +79,7 @@ void ShiftDetector::Forget(Index column) {
   averages_.ClearColumn(column);
 }
 
-void ShiftDetector::Rewind() {
-  std::fill(averages_.all().begin(), averages_.all().end(), 0);
-}
+void ShiftDetector::Rewind() { averages_.Clear(); }
 
 void ShiftDetector::ChangeColumns(const ColumnChange& change) {
   model_.ChangeColumns(change);

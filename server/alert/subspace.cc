@@ -4,14 +4,31 @@
 #include <algorithm>
 #include <cmath>
 
+#include "server/alert/records.h"
 #include "server/linalg/eigensolver.h"
 #include "server/linalg/kernels.h"
 
 namespace sketchd::server {
 namespace {
 
-using Table = Eigen::Map<Eigen::MatrixXf>;
-using ConstTable = Eigen::Map<const Eigen::MatrixXf>;
+template <typename Dense>
+using Fields = Eigen::Map<Dense, Eigen::Unaligned, Eigen::OuterStride<>>;
+
+// Adjacent fields of a ColumnTable, as the columns of a matrix.
+Fields<Eigen::MatrixXf> FieldsAt(float* first, Index width, Index count) {
+  return {first, width, count, Eigen::OuterStride<>(PaddedWidth(width))};
+}
+Fields<const Eigen::MatrixXf> FieldsAt(const float* first, Index width,
+                                       Index count) {
+  return {first, width, count, Eigen::OuterStride<>(PaddedWidth(width))};
+}
+
+// The most rows that are learnt at a time. A narrow stream has room for more,
+// and its eigenproblem does not grow with them.
+constexpr Index kBlockRows = 32;
+Index BlockRows(Index width) {
+  return width <= 64 ? 4 * kBlockRows : kBlockRows;
+}
 
 constexpr double kSubspaceMemoryRows = 10'000;
 
@@ -34,10 +51,10 @@ constexpr double kRounding = 1e-5;
 }  // namespace
 
 Subspace::Subspace(Index width)
-    : stack_(kMaxRank + kBlockRows, width), leverages_(1, width) {}
+    : stack_(kMaxRank + BlockRows(width), width), leverages_(1, width) {}
 
-Index Subspace::BytesPerColumn() {
-  return (kMaxRank + kBlockRows + 1) * Index{sizeof(float)};
+Index Subspace::BytesPerColumn(Index width) {
+  return (kMaxRank + BlockRows(width) + 1) * Index{sizeof(float)};
 }
 
 std::array<float, 2> Subspace::Fit(const float* rows,
@@ -45,15 +62,15 @@ std::array<float, 2> Subspace::Fit(const float* rows,
                                    float* leverages) const {
   using Small = Eigen::Matrix<float, Eigen::Dynamic, Eigen::Dynamic, 0,
                               kMaxRank, kMaxRank>;
-  Table out(fits, width(), 2);
+  auto out = FieldsAt(fits, width(), 2);
   std::copy_n(leverages_[0], width(), leverages);
   out.setZero();
   if (rank_ == 0) return {0, 0};
-  const ConstTable directions(stack_[0], width(), rank_);
+  const auto directions = FieldsAt(stack_[0], width(), rank_);
   Eigen::Matrix<double, Eigen::Dynamic, 2, 0, kMaxRank> products(rank_, 2);
   products.setZero();
   AddDotProducts(Input(directions).Transposed(),
-                 Input(ConstTable(rows, width(), 2)).Transposed(),
+                 Input(FieldsAt(rows, width(), 2)).Transposed(),
                  Output(products));
   Small coordinates = products.cast<float>();
 
@@ -74,7 +91,7 @@ std::array<float, 2> Subspace::Fit(const float* rows,
     const Small inverse = normal.ldlt().solve(Small::Identity(rank_, rank_));
     coordinates = inverse.lazyProduct(coordinates).eval();
     if (lacking.squaredNorm() > kNegligibleLoss) {
-      Table(leverages, width(), 1) =
+      FieldsAt(leverages, width(), 1) =
           (directions * inverse).cwiseProduct(directions).rowwise().sum();
     }
   }
@@ -94,16 +111,16 @@ void Subspace::Learn(const float* row, Index columns) {
       std::max(2 / (totals_.rows + 1), 1 / kSubspaceMemoryRows);
   totals_.columns = std::lerp(totals_.columns, columns, share);
   // A young subspace goes out of date fast.
-  if (static_cast<double>(waiting_) >=
-      std::clamp<double>(totals_.rows / 8, 2, kBlockRows))
-    Refit();
+  const double due = std::max(
+      std::clamp<double>(totals_.rows / 8, 2, kBlockRows), totals_.rows / 64);
+  if (static_cast<double>(waiting_) >= due || waiting_ == block_rows()) Refit();
 }
 
 void Subspace::Refit() {
   const auto added = static_cast<double>(waiting_);
   const double fading = std::min(std::exp(-added / kSubspaceMemoryRows),
                                  1 - added / std::max(totals_.rows, 1.0));
-  Table stack(stack_[0], width(), kMaxRank + waiting_);
+  auto stack = FieldsAt(stack_[0], width(), kMaxRank + waiting_);
   for (Index k = 0; k < kMaxRank; ++k)
     stack.col(k) *= static_cast<float>(std::sqrt(fading * totals_.spectrum[k]));
   totals_.energy =
@@ -173,7 +190,10 @@ void Subspace::ChooseRank() {
 
 void Subspace::ChangeColumns(const ColumnChange& change) {
   const bool shrinks = std::ssize(change.kept) < width();
+  const Index block = BlockRows(change.width);
+  if (waiting_ >= block) Refit();
   stack_.ChangeColumns(change);
+  stack_.SetFields(kMaxRank + block);
   leverages_.ChangeColumns(change);
   // What is left of the directions is no longer orthonormal.
   if (shrinks) Refit();
@@ -191,7 +211,7 @@ absl::Status Subspace::Load(const StateReader& reader) {
   RETURN_IF_ERROR(stack_.Load(reader, "stack"));
   RETURN_IF_ERROR(leverages_.Load(reader, "leverages"));
   RETURN_IF_ERROR(LoadRecords<Totals>(reader, "totals", {&totals_, 1}));
-  ASSIGN_OR_RETURN(waiting_, reader.ReadInteger("waiting", kBlockRows - 1));
+  ASSIGN_OR_RETURN(waiting_, reader.ReadInteger("waiting", block_rows() - 1));
   ASSIGN_OR_RETURN(rank_, reader.ReadInteger("rank", kMaxRank));
   return absl::OkStatus();
 }

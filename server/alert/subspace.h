@@ -15,12 +15,12 @@ namespace sketchd::server {
 class Subspace {
  public:
   explicit Subspace(Index width);
-  static Index BytesPerColumn();
+  static Index BytesPerColumn(Index width);
 
-  // Takes two rows, one after the other, that are 0 at the `unknown` columns.
-  // Writes their likeliest points in the subspace to `fits`, and returns those
-  // points' squared Mahalanobis lengths. `leverages` gets the variance of each
-  // column's fit, over the noise.
+  // Takes two rows, as adjacent fields of a ColumnTable, that are 0 at the
+  // `unknown` columns. Writes their likeliest points in the subspace to `fits`,
+  // and returns those points' squared Mahalanobis lengths. `leverages` gets the
+  // variance of each column's fit, over the noise.
   std::array<float, 2> Fit(const float* rows, std::span<const Index> unknown,
                            float* fits, float* leverages) const;
 
@@ -40,7 +40,6 @@ class Subspace {
 
  private:
   static constexpr Index kMaxRank = 12;
-  static constexpr Index kBlockRows = 32;
 
   struct Totals {
     double rows = 0;
@@ -52,6 +51,7 @@ class Subspace {
   };
 
   Index width() const { return stack_.width(); }
+  Index block_rows() const { return stack_.fields() - kMaxRank; }
   void Refit();
   void ChooseRank();
 

@@ -4,8 +4,8 @@
 #include <utility>
 
 #include "client/common/status_macros.h"
-#include "server/alert/column_table.h"
 #include "server/alert/incidents.h"
+#include "server/alert/records.h"
 #include "server/alert/residual_model.h"
 
 namespace sketchd::server {

@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "server/alert/shift_detector.h"
 #include "tests/server/support.h"
 
 namespace sketchd::server {
@@ -9,11 +10,13 @@ namespace {
 
 ResidualModel Taught(const Matrix& residuals) {
   ResidualModel model(residuals.cols(), {});
-  const std::vector<float> ones(residuals.cols(), 1);
+  Findings findings(residuals.cols());
+  for (const Index field : {Findings::kWeight, Findings::kAllowance})
+    std::fill_n(findings[field], findings.width(), 1);
   for (Index i = 0; i < residuals.rows(); ++i) {
     for (Index j = 0; j < residuals.cols(); ++j)
       model.residuals()[j] = static_cast<float>(residuals(i, j));
-    model.Learn(ones.data(), ones.data());
+    model.Learn(findings);
     if (i % 8 == 7) model.Commit();
   }
   model.Commit();
@@ -44,6 +47,22 @@ TEST(ResidualModelTest, GarbageDoesLittleAndAHabitOfSpikesDoesMuch) {
   EXPECT_GT(model.surprise(1), 0.75 * model.surprise(0));
   // The spikes have a probability of 0.01.
   EXPECT_NEAR(model.surprise(2), std::log(100), 1);
+}
+
+TEST(ShiftDetectorTest, MissingValuesLeaveAShiftAsItWas) {
+  ResidualModel source = Taught(Gaussian(400, 1, 1).replicate(1, 2));
+  ShiftDetector shifts(2);
+  const auto add = [&](float first, float second) {
+    source.residuals()[0] = first;
+    source.residuals()[1] = second;
+    shifts.Measure(source);
+  };
+  for (int i = 0; i < 10; ++i) add(1, NAN);
+  EXPECT_TRUE(std::isnan(shifts.model().residual(1)));
+  for (int i = 0; i < 10; ++i) add(NAN, 1);
+  add(1, 1);
+  EXPECT_GT(shifts.model().residual(0), 0.3);
+  EXPECT_EQ(shifts.model().residual(0), shifts.model().residual(1));
 }
 
 }  // namespace
