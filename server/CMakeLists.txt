@@ -85,8 +85,9 @@ add_library(sketchd_store STATIC
 target_link_libraries(sketchd_store PUBLIC sketchd_base spdlog::spdlog PkgConfig::DEFLATE
                                     PRIVATE SQLite::SQLite3)
 
-add_library(sketchd_journal STATIC journal/export_format.cc journal/journal.cc journal/parsing.cc)
-target_link_libraries(sketchd_journal PUBLIC sketchd_schema sketchd_store)
+add_library(sketchd_journal STATIC
+  journal/export_format.cc journal/journal.cc journal/parsing.cc journal/series_numbers.cc)
+target_link_libraries(sketchd_journal PUBLIC sketchd_schema sketchd_store absl::flat_hash_map)
 
 add_library(sketchd_stream STATIC
   stream/admission.cc stream/alert_messages.cc stream/alert_settings.cc stream/config.cc

@@ -32,6 +32,7 @@ sketchd_test(stream_test LIBRARIES sketchd_test_support SOURCES
   server/alert/alerts_test.cc server/alert/calibration_test.cc server/alert/column_loops_test.cc
   server/alert/incidents_test.cc server/alert/monitor_test.cc server/alert/residual_model_test.cc
   server/base/machine_test.cc server/journal/export_format_test.cc
+  server/journal/series_numbers_test.cc
   server/learn/online_learner_test.cc server/learn/preprocessing_test.cc server/model/model_test.cc
   server/schema/columns_test.cc server/stream/parts_test.cc server/stream/refusals_test.cc
   LABELS server tests/server)

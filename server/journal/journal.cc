@@ -125,6 +125,7 @@ void Journal::StartLog() {
   chain_->waiting_bytes = 0;
   columns_logged_ = false;
   logged_names_ = nullptr;
+  abridger_ = {};
 }
 
 bool Journal::CheckpointIsDue(uint64_t entry_bytes,
@@ -162,11 +163,13 @@ CommitFuture Journal::LogIngest(const v1::IngestRequest& request,
 }
 
 CommitFuture Journal::LogSamples(const v1::Samples& samples,
+                                 const SeriesNumbers& series,
                                  const v1::GatheringRules& rules,
                                  AppliedChange change) {
   v1::LogEntry entry;
   *entry.mutable_rules() = rules;
-  return Log(std::move(entry), v1::LogEntry::kSamplesFieldNumber, samples,
+  const v1::Samples abridged = abridger_.Abridge(samples, series, entry);
+  return Log(std::move(entry), v1::LogEntry::kSamplesFieldNumber, abridged,
              std::move(change));
 }
 
@@ -248,6 +251,7 @@ absl::Status Journal::Replay(
   const Clock::TimePoint start = context_.clock.Now();
   StartLog();
   RowsDecoder decoder;
+  SeriesRestorer restorer;
   RETURN_IF_ERROR(ReadPart(kLogPart, [&](const std::string& piece) {
     v1::LogEntry entry;
     if (!ParseRecord(piece, entry))
@@ -255,6 +259,7 @@ absl::Status Journal::Replay(
     if (entry.has_ingest()) entry.mutable_ingest()->clear_return_scores();
     if (entry.has_columns()) decoder = RowsDecoder();
     absl::Status status = decoder.columns().Note(entry.columns());
+    if (status.ok()) status = restorer.Restore(entry);
     if (status.ok()) status = apply(entry, decoder);
     ++log_entries_;
     log_bytes_ += piece.size();

@@ -14,6 +14,7 @@
 #include "server/base/clock.h"
 #include "server/base/commit_future.h"
 #include "server/journal/export_format.h"
+#include "server/journal/series_numbers.h"
 #include "server/schema/rows_decoder.h"
 #include "server/store/store.h"
 #include "sketchd/v1/storage.pb.h"
@@ -95,6 +96,7 @@ class Journal {
   CommitFuture LogIngest(const v1::IngestRequest& request,
                          const ColumnMap& columns, AppliedChange change);
   CommitFuture LogSamples(const v1::Samples& samples,
+                          const SeriesNumbers& series,
                           const v1::GatheringRules& rules,
                           AppliedChange change);
 
@@ -134,6 +136,7 @@ class Journal {
   bool columns_logged_ = false;
   std::shared_ptr<const ColumnNames> logged_names_;
   std::vector<uint32_t> logged_counters_;
+  SeriesAbridger abridger_;
 };
 
 }  // namespace sketchd::server

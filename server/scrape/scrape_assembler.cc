@@ -153,6 +153,7 @@ void ScrapeAssembler::AddSeries(v1::Gathering::Series facts) {
 }
 
 void ScrapeAssembler::IndexSeries() {
+  ++generation_;
   columns_known_ = false;
   places_.clear();
   name_bytes_ = 0;

@@ -54,6 +54,8 @@ class ScrapeAssembler {
 
   // The `places` of the next two, which hold until it changes.
   SeriesPlaces Locate(const v1::Samples& samples) const;
+  // It changes whenever a series may have moved to another place.
+  uint64_t generation() const { return generation_; }
   // Its size with the samples added, or INVALID_ARGUMENT if they cannot be.
   absl::StatusOr<Size> Check(const v1::Samples& samples,
                              const SeriesPlaces& places,
@@ -110,6 +112,7 @@ class ScrapeAssembler {
 
   std::vector<SeriesQueue> series_;
   absl::flat_hash_map<std::string, uint32_t> places_;
+  uint64_t generation_ = 0;
   bool columns_known_ = false;
   uint64_t name_bytes_ = 0;
   uint64_t waiting_samples_ = 0;

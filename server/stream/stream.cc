@@ -196,16 +196,17 @@ absl::StatusOr<CommitFuture> Stream::Ingest(const v1::IngestRequest& request,
 absl::StatusOr<CommitFuture> Stream::WriteSamples(
     const v1::Samples& samples, const v1::GatheringRules& rules,
     v1::SampleCounts& counts) {
+  SeriesNumbers series;
   return Change(
       {},
       [&](StreamState& state, const WorkContext& work) {
-        return state.WriteSamples(samples, rules, work, counts);
+        return state.WriteSamples(samples, rules, work, counts, &series);
       },
       [&](AppliedChange change) {
         return journal_->LogSamples(IsAllFromOtherReplica(samples, counts)
                                         ? v1::Samples::default_instance()
                                         : samples,
-                                    rules, std::move(change));
+                                    series, rules, std::move(change));
       });
 }
 

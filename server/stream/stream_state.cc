@@ -26,6 +26,14 @@ constexpr uint64_t kEmptyStreamBytes = 4 << 10;
 // Alerts share this part of the saved state with the online model.
 constexpr char kAlertSection[] = "online";
 
+SeriesNumbers NumbersOf(const SeriesPlaces& places, uint64_t generation) {
+  SeriesNumbers series{std::vector<int32_t>(places.size()), generation};
+  std::transform(
+      places.begin(), places.end(), series.numbers.begin(),
+      [](uint32_t place) { return place == kNewSeries ? 0 : place + 1; });
+  return series;
+}
+
 }  // namespace
 
 StreamState::StreamState(v1::StreamConfig config, uint64_t origin,
@@ -234,11 +242,12 @@ absl::Status StreamState::Learn(const v1::IngestRequest& request,
 absl::Status StreamState::WriteSamples(const v1::Samples& samples,
                                        const v1::GatheringRules& rules,
                                        const WorkContext& work,
-                                       v1::SampleCounts& counts) {
+                                       v1::SampleCounts& counts,
+                                       SeriesNumbers* series) {
   const absl::Cleanup settle = [this] { SettleMemory(); };
   if (!samples.series().empty() || samples.ByteSizeLong() > 0)
-    RETURN_IF_ERROR(
-        AddSamples(samples, rules.max_series(), work.unix_seconds, counts));
+    RETURN_IF_ERROR(AddSamples(samples, rules.max_series(), work.unix_seconds,
+                               counts, series));
   if (!scrapes_) return absl::OkStatus();
   const bool completes = samples.has_complete_through_unix_nanos() &&
                          !IsAllFromOtherReplica(samples, counts);
@@ -254,7 +263,8 @@ absl::Status StreamState::WriteSamples(const v1::Samples& samples,
 
 absl::Status StreamState::AddSamples(const v1::Samples& samples,
                                      uint32_t max_series, int64_t unix_seconds,
-                                     v1::SampleCounts& counts) {
+                                     v1::SampleCounts& counts,
+                                     SeriesNumbers* series) {
   ScrapeAssembler first;
   if (!scrapes_) {
     ASSIGN_OR_RETURN(first,
@@ -271,6 +281,7 @@ absl::Status StreamState::AddSamples(const v1::Samples& samples,
                                  size.bytes - ScrapeSize().bytes));
   RETURN_IF_ERROR(backlog_.Ensure(size.backlog_bytes));
   if (!scrapes_) scrapes_ = std::move(first);
+  if (series != nullptr) *series = NumbersOf(places, scrapes_->generation());
   counts = scrapes_->Add(samples, std::move(places), max_series, unix_seconds);
   return absl::OkStatus();
 }
