@@ -72,7 +72,7 @@ target_compile_options(sketchd_alert PRIVATE -fopenmp-simd -fno-trapping-math -f
 
 add_library(sketchd_schema STATIC
   schema/column_map.cc schema/column_names.cc schema/counter_rates.cc schema/rows_decoder.cc
-  schema/stream_columns.cc)
+  schema/sample_batch.cc schema/stream_columns.cc)
 target_link_libraries(sketchd_schema PUBLIC sketchd_linalg sketchd_proto)
 
 add_library(sketchd_scrape STATIC

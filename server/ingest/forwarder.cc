@@ -62,27 +62,30 @@ bool Forwarder::IsKnownElsewhere(const std::string& stream, int shard) {
   return elsewhere_.contains(std::pair(stream, shard));
 }
 
-absl::Status Forwarder::Forward(const v1::WriteSamplesRequest& request,
+absl::Status Forwarder::Forward(const StreamSamples& request,
                                 const Sender& sender,
                                 v1::SampleCounts& counts) {
   const Client client = client_.WithToken(sender.token);
   if (sender.shard) {
     ASSIGN_OR_RETURN(const bool own,
-                     client.IsOnShard(request.name(), *sender.shard));
+                     client.IsOnShard(request.name, *sender.shard));
     if (!own) {
       const MutexLock lock(mutex_);
       if (elsewhere_.size() < kMaxRoutes)
-        elsewhere_.emplace(request.name(), *sender.shard);
+        elsewhere_.emplace(request.name, *sender.shard);
       return OnAnotherShard();
     }
   }
-  ASSIGN_OR_RETURN(counts, client.WriteSamples(request));
+  v1::WriteSamplesRequest message;
+  message.set_name(request.name);
+  *message.mutable_samples() = request.samples.ToMessage();
+  ASSIGN_OR_RETURN(counts, client.WriteSamples(message));
   return absl::OkStatus();
 }
 
-CommitFuture Forwarder::Write(const v1::WriteSamplesRequest& request,
+CommitFuture Forwarder::Write(const StreamSamples& request,
                               const Sender& sender, v1::SampleCounts& counts) {
-  const std::string& stream = request.name();
+  const std::string& stream = request.name;
   if (sender.shard && registry_.Find(stream).ok())
     return local_.Write(request, sender, counts);
   Sender passed_on = sender;

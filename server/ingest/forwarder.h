@@ -23,8 +23,8 @@ class Forwarder final : public SampleSink {
   Forwarder(const std::string& proxy, ClientOptions options,
             const Registry& registry, SampleSink& local);
 
-  CommitFuture Write(const v1::WriteSamplesRequest& request,
-                     const Sender& sender, v1::SampleCounts& counts) override;
+  CommitFuture Write(const StreamSamples& request, const Sender& sender,
+                     v1::SampleCounts& counts) override;
 
  private:
   // Whether the stream may have just moved away. Its new shard's queue has then
@@ -32,8 +32,8 @@ class Forwarder final : public SampleSink {
   bool HasJustMoved(const std::string& stream);
   bool IsKnownElsewhere(const std::string& stream, int shard);
   // With a shard, only if the stream is on it.
-  absl::Status Forward(const v1::WriteSamplesRequest& request,
-                       const Sender& sender, v1::SampleCounts& counts);
+  absl::Status Forward(const StreamSamples& request, const Sender& sender,
+                       v1::SampleCounts& counts);
 
   const Client client_;
   const Registry& registry_;

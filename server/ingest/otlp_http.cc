@@ -35,8 +35,8 @@ HttpResponse Encoded(const HttpRequest& request, int code,
 int64_t PointsAmong(uint64_t samples, const DecodedOtlp& decoded) {
   if (samples == 0) return 0;
   double all = 0;
-  for (const v1::WriteSamplesRequest& stream : decoded.samples.streams)
-    all += stream.samples().values_size();
+  for (const StreamSamples& stream : decoded.samples.streams)
+    all += std::ssize(stream.samples.values);
   return std::llround(std::ceil(static_cast<double>(samples) *
                                 (all - static_cast<double>(decoded.sums)) /
                                 all));
@@ -77,7 +77,7 @@ HttpResponse OtlpHttp::Respond(const HttpRequest& request,
   } else if (std::any_of(decoded->samples.streams.begin(),
                          decoded->samples.streams.end(),
                          [](const auto& stream) {
-                           return stream.name() == "none/none";
+                           return stream.name == "none/none";
                          })) {
     // With nothing rejected, the specification makes this a warning.
     response.mutable_partial_success()->set_error_message(

@@ -13,13 +13,12 @@ namespace {
 
 constexpr size_t kRememberedLosses = 1 << 16;
 
-std::vector<uint64_t> HashesOf(const v1::WriteSamplesRequest& stream) {
-  const v1::Samples& samples = stream.samples();
-  std::vector<uint64_t> hashes(samples.values_size());
-  for (int i = 0; i < samples.values_size(); ++i)
-    hashes[i] = absl::HashOf(
-        stream.name(), samples.series(static_cast<int>(samples.series_of(i))),
-        samples.unix_nanos(i));
+std::vector<uint64_t> HashesOf(const StreamSamples& stream) {
+  const SampleBatch& samples = stream.samples;
+  std::vector<uint64_t> hashes(std::ssize(samples.values));
+  for (int i = 0; i < std::ssize(samples.values); ++i)
+    hashes[i] =
+        absl::HashOf(stream.name, samples.NameAt(i), samples.unix_nanos[i]);
   return hashes;
 }
 
@@ -67,7 +66,7 @@ HttpResponse RemoteWrite::Respond(const HttpRequest& /*request*/,
   if (!losses.ok()) return Refusal(losses.status());
   if (losses->description.empty()) return {204};
   bool news = IsNews(sorted->invalid);
-  for (const v1::WriteSamplesRequest* stream : losses->streams)
+  for (const StreamSamples* stream : losses->streams)
     news = IsNews(HashesOf(*stream)) || news;
   return news ? HttpResponse::Text(400, losses->description)
               : HttpResponse{204};

@@ -69,9 +69,9 @@ std::optional<Siblings> SampleIntake::SiblingsOf(const std::string& name,
 
 // Null if there is no stream, and the samples give no cause for one.
 absl::StatusOr<std::shared_ptr<Stream>> SampleIntake::FindOrCreate(
-    const v1::WriteSamplesRequest& request, const Sender& sender,
+    const StreamSamples& request, const Sender& sender,
     v1::SampleCounts& counts) {
-  const std::string& name = request.name();
+  const std::string& name = request.name;
   auto found = registry_.Find(name);
   if (!absl::IsNotFound(found.status())) return found;
   RETURN_IF_ERROR(registry_.recovery().Wait());
@@ -82,7 +82,7 @@ absl::StatusOr<std::shared_ptr<Stream>> SampleIntake::FindOrCreate(
         StreamState::Create(options_.config, 0,
                             Reservation(registry_.resources().memory,
                                         MemoryBudget::Use::kStoredStream)));
-    RETURN_IF_ERROR(trial->AddSamples(request.samples(), options_.max_series,
+    RETURN_IF_ERROR(trial->AddSamples(request.samples, options_.max_series,
                                       UnixSeconds(), counts));
     if (counts.accepted() == 0) return nullptr;
   }
@@ -93,7 +93,7 @@ absl::StatusOr<std::shared_ptr<Stream>> SampleIntake::FindOrCreate(
                                                : added.status();
 }
 
-CommitFuture SampleIntake::Write(const v1::WriteSamplesRequest& request,
+CommitFuture SampleIntake::Write(const StreamSamples& request,
                                  const Sender& sender,
                                  v1::SampleCounts& counts) {
   const auto stream = FindOrCreate(request, sender, counts);
@@ -105,13 +105,13 @@ CommitFuture SampleIntake::Write(const v1::WriteSamplesRequest& request,
   }
   return OnStrand(*stream, [this, &request, &counts](Stream& target) {
     v1::GatheringRules rules = RulesNow();
-    auto commit = target.WriteSamples(request.samples(), rules, counts);
+    auto commit = target.WriteSamples(request.samples, rules, counts);
     if (!absl::IsResourceExhausted(commit.status()) ||
         IsOverloaded(commit.status()) || target.view()->summary.rows() == 0)
       return commit;
     // With no room for new series, the old ones go on.
     rules.set_max_series(0);
-    return target.WriteSamples(request.samples(), rules, counts);
+    return target.WriteSamples(request.samples, rules, counts);
   });
 }
 

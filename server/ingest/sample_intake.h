@@ -34,12 +34,12 @@ class SampleIntake final : public SampleSink {
   void LearnDueRows();
 
   // The caller's right to the stream has been checked already.
-  CommitFuture Write(const v1::WriteSamplesRequest& request,
-                     const Sender& sender, v1::SampleCounts& counts) override;
+  CommitFuture Write(const StreamSamples& request, const Sender& sender,
+                     v1::SampleCounts& counts) override;
 
  private:
   absl::StatusOr<std::shared_ptr<Stream>> FindOrCreate(
-      const v1::WriteSamplesRequest& request, const Sender& sender,
+      const StreamSamples& request, const Sender& sender,
       v1::SampleCounts& counts);
   std::optional<Siblings> SiblingsOf(const std::string& name,
                                      const Sender& sender) const;

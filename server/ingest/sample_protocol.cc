@@ -28,13 +28,13 @@ HttpResponse SampleProtocol::Refusal(const absl::Status& status) {
 
 absl::StatusOr<SampleProtocol::Losses> SampleProtocol::Deliver(
     const SortedSamples& sorted, Principal& principal, const Sender& sender) {
-  for (const v1::WriteSamplesRequest& stream : sorted.streams) {
-    const absl::Status allowed = principal.Allow(Role::kWrite, stream.name());
+  for (const StreamSamples& stream : sorted.streams) {
+    const absl::Status allowed = principal.Allow(Role::kWrite, stream.name);
     if (allowed.ok()) continue;
     for (const auto& lost : sorted.streams)
-      totals_[kStreamRefused] += lost.samples().values_size();
+      totals_[kStreamRefused] += std::ssize(lost.samples.values);
     return absl::PermissionDeniedError(
-        absl::StrCat(AboutStream(stream.name()), allowed.message()));
+        absl::StrCat(AboutStream(stream.name), allowed.message()));
   }
   const size_t streams = sorted.streams.size();
   std::vector<v1::SampleCounts> counts(streams);
@@ -47,14 +47,14 @@ absl::StatusOr<SampleProtocol::Losses> SampleProtocol::Deliver(
   std::string retry;
   std::string cause = sorted.first_problem;
   for (size_t i = 0; i < streams; ++i) {
-    const v1::WriteSamplesRequest& stream = sorted.streams[i];
+    const StreamSamples& stream = sorted.streams[i];
     const absl::Status stored = commits[i].Wait();
-    uint64_t lost = stream.samples().values_size();
+    uint64_t lost = std::ssize(stream.samples.values);
     if (absl::IsOutOfRange(stored)) {
       outcomes[kOtherShard] += std::exchange(lost, 0);
     } else if (!stored.ok()) {
       (IsRetryable(stored) ? retry : cause) =
-          AboutStream(stream.name()) + CauseOf(stored);
+          AboutStream(stream.name) + CauseOf(stored);
       outcomes[kStreamRefused] += lost;
     } else {
       totals_[kAccepted] += counts[i].accepted();

@@ -69,7 +69,7 @@ class SampleProtocol {
   struct Losses {
     std::string description;  // Empty if there are none.
     uint64_t in_streams = 0;
-    std::vector<const v1::WriteSamplesRequest*> streams;
+    std::vector<const StreamSamples*> streams;
   };
 
   // Stores the samples, and counts what became of them.

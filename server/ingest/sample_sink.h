@@ -5,6 +5,7 @@
 #include <string>
 
 #include "server/base/commit_future.h"
+#include "server/schema/sample_batch.h"
 #include "sketchd/v1/service.pb.h"
 
 namespace sketchd::server {
@@ -25,8 +26,7 @@ class SampleSink {
   // Does as WriteSamples does, and returns at once. OUT_OF_RANGE means that the
   // stream is left to another of the sender's queues. `request` and `counts`
   // must last until the commit is settled.
-  virtual CommitFuture Write(const v1::WriteSamplesRequest& request,
-                             const Sender& sender,
+  virtual CommitFuture Write(const StreamSamples& request, const Sender& sender,
                              v1::SampleCounts& counts) = 0;
 };
 

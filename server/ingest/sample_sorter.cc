@@ -6,7 +6,6 @@
 #include "absl/strings/str_cat.h"
 #include "client/common/status_macros.h"
 #include "client/common/text.h"
-#include "server/ingest/spare_messages.h"
 
 namespace sketchd::server {
 namespace {
@@ -18,11 +17,6 @@ constexpr uint64_t kMaxLabelBytes = 4 * kMaxExpandedBytes;
 constexpr int64_t kFurthestNanos = 9'000'000'000'000'000'000;
 
 }  // namespace
-
-SortedSamples::~SortedSamples() {
-  for (v1::WriteSamplesRequest& stream : streams)
-    SpareMessages::Shared().Give(std::move(stream));
-}
 
 absl::Status CheckExpandedSize(uint64_t bytes) {
   if (bytes <= kMaxExpandedBytes) return absl::OkStatus();
@@ -55,35 +49,33 @@ absl::Status SampleSorter::BeginSeries(std::span<Label> labels,
   problem_ = namer_.Name(labels, name_);
   if (problem_ != nullptr) return Reserve(2 * sizeof(uint64_t) * samples);
 
-  RETURN_IF_ERROR(Reserve(96 + name_.column.size() + 64 * samples));
-  if (out_.streams.empty() || out_.streams[place_].name() != name_.stream ||
-      out_.streams[place_].samples().replica() != name_.replica) {
+  RETURN_IF_ERROR(Reserve(96 + 2 * name_.column.size() + 64 * samples));
+  if (out_.streams.empty() || out_.streams[place_].name != name_.stream ||
+      out_.streams[place_].samples.replica != name_.replica) {
     place_ = places_
                  .try_emplace(std::pair(name_.stream, name_.replica),
                               out_.streams.size())
                  .first->second;
   }
   if (place_ == out_.streams.size()) {
-    v1::WriteSamplesRequest& stream =
-        out_.streams.emplace_back(SpareMessages::Shared().Take());
-    stream.set_name(name_.stream);
-    stream.mutable_samples()->set_replica(name_.replica);
-    stream.mutable_samples()->set_step_nanos(namer_.step_nanos());
+    out_.streams.push_back(
+        {name_.stream,
+         {.replica = name_.replica, .step_nanos = namer_.step_nanos()}});
     RETURN_IF_ERROR(Reserve(2048 + 2 * name_.replica.size()));
   }
-  v1::Samples& batch = *out_.streams[place_].mutable_samples();
-  batch.add_series(name_.column);
-  batch.add_counters(rule_.counter);
-  batch.add_declared(rule_.declared);
-  if (!batch.delta_nanos().empty()) batch.add_delta_nanos(0);
+  SampleBatch& batch = out_.streams[place_].samples;
+  batch.series.Add(name_.column);
+  batch.counters.push_back(rule_.counter);
+  batch.declared.push_back(rule_.declared);
+  if (!batch.delta_nanos.empty()) batch.delta_nanos.push_back(0);
   return absl::OkStatus();
 }
 
 void SampleSorter::SetDelta(int64_t nanos) {
   if (rule_.ignored || problem_ != nullptr) return;
-  v1::Samples& batch = *out_.streams[place_].mutable_samples();
-  batch.mutable_delta_nanos()->Resize(batch.series_size(), 0);
-  batch.set_delta_nanos(batch.series_size() - 1, nanos);
+  SampleBatch& batch = out_.streams[place_].samples;
+  batch.delta_nanos.resize(batch.series.size());
+  batch.delta_nanos.back() = nanos;
 }
 
 bool SampleSorter::Contradicts(int64_t unix_nanos, double value) {
@@ -96,10 +88,10 @@ void SampleSorter::Add(int64_t unix_nanos, double value) {
   if (rule_.ignored || problem_ != nullptr) return Reject(unix_nanos, problem_);
   if (unix_nanos < 0 || unix_nanos > kFurthestNanos)
     return Reject(unix_nanos, "a time is before 1970 or after 2255");
-  v1::Samples& batch = *out_.streams[place_].mutable_samples();
-  batch.add_series_of(batch.series_size() - 1);
-  batch.add_unix_nanos(unix_nanos);
-  batch.add_values(value);
+  SampleBatch& batch = out_.streams[place_].samples;
+  batch.series_of.push_back(batch.series.size() - 1);
+  batch.unix_nanos.push_back(unix_nanos);
+  batch.values.push_back(value);
 }
 
 void SampleSorter::Reject(int64_t unix_nanos, const char* problem) {

@@ -13,7 +13,7 @@
 #include "server/base/memory_budget.h"
 #include "server/ingest/metric_types.h"
 #include "server/ingest/series_namer.h"
-#include "sketchd/v1/service.pb.h"
+#include "server/schema/sample_batch.h"
 
 namespace sketchd::server {
 
@@ -24,10 +24,8 @@ inline constexpr uint64_t kMaxExpandedBytes = 64 << 20;
 // The samples of one request, whatever its protocol.
 struct SortedSamples {
   explicit SortedSamples(MemoryBudget& budget) : memory(budget) {}
-  SortedSamples(SortedSamples&&) = default;
-  ~SortedSamples();
 
-  std::vector<v1::WriteSamplesRequest> streams;  // One for each replica.
+  std::vector<StreamSamples> streams;  // One for each replica.
   // The samples that are in none of them.
   uint64_t ignored = 0;
   std::vector<uint64_t> invalid;  // A hash of each.

@@ -29,25 +29,30 @@ bool IsAmong(const std::vector<std::string>& names, std::string_view name) {
   return std::find(names.begin(), names.end(), name) != names.end();
 }
 
-void AppendQuoted(std::string_view value, std::string& out) {
-  out += '"';
-  size_t plain = 0;
-  for (size_t at = 0; at < value.size(); ++at) {
-    if (value[at] != '"' && value[at] != '\\' && value[at] != '\n') continue;
-    out.append(value, plain, at - plain)
-        .append({'\\', value[at] == '\n' ? 'n' : value[at]});
-    plain = at + 1;
+// These two write at most twice the text and two quotes, and return the end.
+char* PutQuoted(std::string_view value, char* out) {
+  *out++ = '"';
+  for (const char c : value) {
+    if (c == '"' || c == '\\' || c == '\n') *out++ = '\\';
+    *out++ = c == '\n' ? 'n' : c;
   }
-  out.append(value, plain) += '"';
+  *out++ = '"';
+  return out;
 }
 
 // A name is quoted only if it could be taken for the syntax around it.
-void AppendName(std::string_view name, std::string& out) {
-  const bool plain = std::none_of(name.begin(), name.end(), [](char c) {
-    return c == '{' || c == '}' || c == '"' || c == '=' || c == ',' ||
-           c == '\n';
-  });
-  plain ? static_cast<void>(out += name) : AppendQuoted(name, out);
+char* PutName(std::string_view name, char* out) {
+  static constexpr auto kSyntax = [] {
+    std::array<bool, 256> syntax{};
+    for (const unsigned char c : std::string_view("{}\"=,\n")) syntax[c] = true;
+    return syntax;
+  }();
+  char* end = out;
+  for (const char c : name) {
+    if (kSyntax[static_cast<unsigned char>(c)]) return PutQuoted(name, out);
+    *end++ = c;
+  }
+  return end;
 }
 
 // Other bytes become "=" and two hex digits. Slashes part the values, so only
@@ -122,14 +127,25 @@ MetricRule SeriesNamer::RuleByName(std::string_view metric) const {
 }
 
 void SeriesNamer::NameStream(std::span<const Label> labels, bool by_host,
-                             std::string& stream) const {
+                             SeriesName& name) const {
+  std::vector<std::string>& values = name.stream_values;
+  bool same = !name.stream.empty();
+  values.resize(rules_.stream_labels.size());
+  for (size_t i = 0; i < values.size(); ++i) {
+    const std::string_view label = rules_.stream_labels[i];
+    const std::string_view value =
+        ValueOf(labels, by_host && label == "instance" ? "host" : label);
+    if (value == values[i]) continue;
+    values[i] = value;
+    same = false;
+  }
+  if (same) return;
+  std::string& stream = name.stream;
   stream.clear();
-  for (const std::string& label : rules_.stream_labels) {
+  for (const std::string& value : values) {
     const bool first = stream.empty();
     if (!first) stream += '/';
-    AppendToName(by_host && label == "instance" ? ValueOf(labels, "host")
-                                                : ValueOf(labels, label),
-                 first, stream);
+    AppendToName(value, first, stream);
   }
   if (stream.empty() || !absl::ascii_isalnum(stream[0])) stream.insert(0, "0=");
   if (stream.size() <= kMaxNameBytes) return;
@@ -158,11 +174,12 @@ const char* SeriesNamer::Name(std::span<Label> labels, SeriesName& name) const {
       ValueOf(labels, "job").empty() && !ValueOf(labels, "host").empty() &&
       IsAmong(rules_.stream_labels, "instance") && !Uses("host");
 
-  std::string& column = name.column;
-  column.clear();
+  constexpr const char* kTooLong = "its name and labels take over 4,096 bytes";
+  if (metric.size() > kMaxColumnNameBytes) return kTooLong;
+  std::array<char, 2 * kMaxColumnNameBytes + 16> column;
+  char* end = PutName(metric, column.data());
+  const char* const bare = end;
   name.replica.clear();
-  AppendName(metric, column);
-  const size_t bare = column.size();
   for (size_t i = 0; i < labels.size(); ++i) {
     const auto& [label, value] = labels[i];
     if (label.empty()) return "a label has no name";
@@ -177,16 +194,19 @@ const char* SeriesNamer::Name(std::span<Label> labels, SeriesName& name) const {
       name.replica.append(name.replica.empty() ? "" : "/").append(value);
       continue;
     }
-    column += column.size() == bare ? '{' : ',';
-    AppendName(label, column);
-    column += '=';
-    AppendQuoted(value, column);
+    if (end - column.data() + label.size() + value.size() > kMaxColumnNameBytes)
+      return kTooLong;
+    *end = end == bare ? '{' : ',';
+    end = PutName(label, end + 1);
+    *end = '=';
+    end = PutQuoted(value, end + 1);
   }
-  if (column.size() > bare) column += '}';
-  if (std::max(column.size(), name.replica.size()) > kMaxColumnNameBytes)
-    return "its name and labels take over 4,096 bytes";
-  if (!IsUtf8(column) || !IsUtf8(name.replica)) return "it is not UTF-8";
-  NameStream(labels, by_host, name.stream);
+  if (end > bare) *end++ = '}';
+  name.column.assign(column.data(), end - column.data());
+  if (std::max(name.column.size(), name.replica.size()) > kMaxColumnNameBytes)
+    return kTooLong;
+  if (!IsUtf8(name.column) || !IsUtf8(name.replica)) return "it is not UTF-8";
+  NameStream(labels, by_host, name);
   return nullptr;
 }
 

@@ -59,6 +59,8 @@ struct SeriesName {
   std::string stream;  // A valid name.
   std::string column;  // Such as node_cpu_seconds_total{cpu="0",mode="idle"}.
   std::string replica;
+  // What `stream` was made from. The next series mostly has the same.
+  std::vector<std::string> stream_values;
 };
 
 // Applies the rules. Thread-safe.
@@ -89,7 +91,7 @@ class SeriesNamer {
 
   MetricRule RuleByName(std::string_view metric) const;
   void NameStream(std::span<const Label> labels, bool by_host,
-                  std::string& stream) const;
+                  SeriesName& name) const;
 
   SeriesRules rules_;
   std::shared_ptr<const re2::RE2> counters_;

@@ -162,7 +162,7 @@ CommitFuture Journal::LogIngest(const v1::IngestRequest& request,
              std::move(change));
 }
 
-CommitFuture Journal::LogSamples(const v1::Samples& samples,
+CommitFuture Journal::LogSamples(const SampleBatch& samples,
                                  const SeriesNumbers& series,
                                  const v1::GatheringRules& rules,
                                  AppliedChange change) {

@@ -95,7 +95,7 @@ class Journal {
   // waits to be logged. `columns` are those of the batch's call.
   CommitFuture LogIngest(const v1::IngestRequest& request,
                          const ColumnMap& columns, AppliedChange change);
-  CommitFuture LogSamples(const v1::Samples& samples,
+  CommitFuture LogSamples(const SampleBatch& samples,
                           const SeriesNumbers& series,
                           const v1::GatheringRules& rules,
                           AppliedChange change);

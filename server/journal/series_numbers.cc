@@ -3,35 +3,16 @@
 #include <utility>
 
 namespace sketchd::server {
-namespace {
 
-// Copying the names only to drop them would cost more than all the rest.
-v1::Samples WithoutNames(const v1::Samples& samples) {
-  v1::Samples rest;
-  *rest.mutable_counters() = samples.counters();
-  *rest.mutable_series_of() = samples.series_of();
-  *rest.mutable_unix_nanos() = samples.unix_nanos();
-  *rest.mutable_values() = samples.values();
-  *rest.mutable_declared() = samples.declared();
-  *rest.mutable_delta_nanos() = samples.delta_nanos();
-  rest.set_replica(samples.replica());
-  rest.set_step_nanos(samples.step_nanos());
-  if (samples.has_complete_through_unix_nanos())
-    rest.set_complete_through_unix_nanos(samples.complete_through_unix_nanos());
-  return rest;
-}
-
-}  // namespace
-
-v1::Samples SeriesAbridger::Abridge(const v1::Samples& samples,
+v1::Samples SeriesAbridger::Abridge(const SampleBatch& samples,
                                     const SeriesNumbers& series,
                                     v1::LogEntry& entry) {
-  v1::Samples abridged = WithoutNames(samples);
-  if (samples.series().empty()) return abridged;
+  v1::Samples abridged = samples.ToMessageWithoutNames();
+  if (samples.series.empty()) return abridged;
   if (std::exchange(generation_, series.generation) != series.generation)
     named_.clear();
-  entry.mutable_series_numbers()->Reserve(samples.series_size());
-  for (int i = 0; i < samples.series_size(); ++i) {
+  entry.mutable_series_numbers()->Reserve(std::ssize(samples.series));
+  for (size_t i = 0; i < samples.series.size(); ++i) {
     const int32_t number = series.numbers[i];
     if (number >= std::ssize(named_)) named_.resize(size_t{1} + number);
     if (number > 0 && named_[number]) {
@@ -39,7 +20,7 @@ v1::Samples SeriesAbridger::Abridge(const v1::Samples& samples,
       continue;
     }
     entry.add_series_numbers(-number);
-    abridged.add_series(samples.series(i));
+    abridged.add_series(std::string(samples.series[i]));
     named_[number] = true;
   }
   return abridged;

@@ -10,6 +10,7 @@
 
 #include "absl/container/flat_hash_map.h"
 #include "absl/status/status.h"
+#include "server/schema/sample_batch.h"
 #include "sketchd/v1/storage.pb.h"
 
 namespace sketchd::server {
@@ -26,7 +27,7 @@ class SeriesAbridger {
  public:
   // Returns the samples without the names that the log has already, and sets
   // the `series_numbers` of their entry.
-  v1::Samples Abridge(const v1::Samples& samples, const SeriesNumbers& series,
+  v1::Samples Abridge(const SampleBatch& samples, const SeriesNumbers& series,
                       v1::LogEntry& entry);
 
  private:

@@ -186,7 +186,9 @@ class WriteSamples final
 
     void Submit(std::function<void()> task) override {
       call.backend_.readers.Submit([this, task = std::move(task)] {
-        call.backend_.samples.Write(call.request_, call.sender_, call.response_)
+        call.samples_ = {call.request_.name(),
+                         SampleBatch::From(call.request_.samples())};
+        call.backend_.samples.Write(call.samples_, call.sender_, call.response_)
             .Then([this, task](const absl::Status& status) {
               outcome = status;
               task();
@@ -197,6 +199,7 @@ class WriteSamples final
     WriteSamples& call;
     absl::Status outcome;
   } writer_{*this};
+  StreamSamples samples_;
   Sender sender_;
 };
 

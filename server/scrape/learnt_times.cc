@@ -23,8 +23,9 @@ constexpr double kClockSlackSeconds = 600;
 constexpr double kStepsInGap = 10;
 constexpr size_t kMaxSpans = 16;
 
-uint32_t WitnessOf(const std::string& series, const Sample& sample) {
-  const std::string text = absl::StrCat(series, "@", sample.read_nanos);
+uint32_t WitnessOf(std::string_view series, const Sample& sample) {
+  const std::string text =
+      absl::StrCat(std::string(series), "@", sample.read_nanos);
   return crc32_z(0, reinterpret_cast<const Bytef*>(text.data()), text.size());
 }
 
@@ -43,7 +44,7 @@ void LearntTimes::Add(int64_t first, int64_t last) {
   if (rows_.size() > kRememberedRows) CloseOldestRow();
 }
 
-void LearntTimes::SetWitness(int64_t first, const std::string& series,
+void LearntTimes::SetWitness(int64_t first, std::string_view series,
                              const Sample& sample) {
   if (const auto row = rows_.find(first); row != rows_.end())
     row->second = {row->second.last, true, WitnessOf(series, sample),
@@ -88,7 +89,7 @@ uint32_t LearntTimes::Doubt(int64_t unix_nanos) {
   return doubts_;
 }
 
-bool LearntTimes::ShowsClockPutBack(const std::string& series,
+bool LearntTimes::ShowsClockPutBack(std::string_view series,
                                     const Sample& sample,
                                     int64_t unix_seconds) {
   const int64_t time = sample.unix_nanos;
@@ -106,7 +107,7 @@ bool LearntTimes::ShowsClockPutBack(const std::string& series,
          Doubt(time) >= (IsPast(time) ? kDoubtsIfRefused : kDoubtsIfTaken);
 }
 
-bool LearntTimes::NoticeClockPutBack(const std::string& series,
+bool LearntTimes::NoticeClockPutBack(std::string_view series,
                                      const Sample& sample,
                                      int64_t unix_seconds) {
   const int64_t time = sample.unix_nanos;

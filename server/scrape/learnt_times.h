@@ -3,7 +3,7 @@
 
 #include <cstdint>
 #include <map>
-#include <string>
+#include <string_view>
 
 #include "server/scrape/series_queue.h"
 
@@ -20,8 +20,7 @@ class LearntTimes {
   // Records a row that has samples from `first` to `last`.
   void Add(int64_t first, int64_t last);
   // Keeps one sample of the row that begins at `first`, to know it again by.
-  void SetWitness(int64_t first, const std::string& series,
-                  const Sample& sample);
+  void SetWitness(int64_t first, std::string_view series, const Sample& sample);
   // For a stream whose rows so far, up to this time, came from elsewhere.
   void CloseThrough(int64_t unix_nanos);
 
@@ -38,7 +37,7 @@ class LearntTimes {
 
   // Takes each live sample in turn. Returns true once they show that the clock
   // has been put back, and has then forgotten the rows from this sample's time.
-  bool NoticeClockPutBack(const std::string& series, const Sample& sample,
+  bool NoticeClockPutBack(std::string_view series, const Sample& sample,
                           int64_t unix_seconds);
 
   void Save(v1::Gathering& saved) const;
@@ -53,7 +52,7 @@ class LearntTimes {
     double witness_value = 0;
   };
 
-  bool ShowsClockPutBack(const std::string& series, const Sample& sample,
+  bool ShowsClockPutBack(std::string_view series, const Sample& sample,
                          int64_t unix_seconds);
   // Counts a scrape that is new, yet older than the latest row.
   uint32_t Doubt(int64_t unix_nanos);

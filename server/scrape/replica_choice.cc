@@ -22,22 +22,21 @@ constexpr double kSilentNanos = 60.0 * kNanosPerSecond;
 constexpr double kTakeoverNanos = 3600.0 * kNanosPerSecond;
 
 // All that Prometheus makes up for a scrape, even for one that failed.
-bool IsAboutScrape(const std::string& series) {
+bool IsAboutScrape(std::string_view series) {
   return series == "up" || series.starts_with("up{") ||
          series.starts_with("scrape_");
 }
 
-v1::Gathering::Replica Summarize(const v1::Samples& samples) {
+v1::Gathering::Replica Summarize(const SampleBatch& samples) {
   v1::Gathering::Replica heard;
-  heard.set_name(samples.replica());
+  heard.set_name(samples.replica);
   heard.set_newest_unix_nanos(INT64_MIN);
-  for (int i = 0; i < samples.values_size(); ++i) {
-    const int64_t time = samples.unix_nanos(i);
+  for (int i = 0; i < std::ssize(samples.values); ++i) {
+    const int64_t time = samples.unix_nanos[i];
     heard.set_newest_unix_nanos(std::max(heard.newest_unix_nanos(), time));
     if ((!heard.has_scraped_unix_nanos() ||
          time > heard.scraped_unix_nanos()) &&
-        IsValue(samples.values(i)) &&
-        !IsAboutScrape(samples.series(static_cast<int>(samples.series_of(i)))))
+        IsValue(samples.values[i]) && !IsAboutScrape(samples.NameAt(i)))
       heard.set_scraped_unix_nanos(time);
   }
   return heard;
@@ -76,7 +75,7 @@ bool ReplicaChoice::TakeOver(const v1::Gathering::Replica& heard,
   return true;
 }
 
-int64_t ReplicaChoice::Admit(const v1::Samples& samples,
+int64_t ReplicaChoice::Admit(const SampleBatch& samples,
                              std::span<const SeriesQueue> series,
                              int64_t unix_seconds) {
   const v1::Gathering::Replica heard = Summarize(samples);

@@ -5,6 +5,7 @@
 #include <span>
 #include <string>
 
+#include "server/schema/sample_batch.h"
 #include "server/scrape/series_queue.h"
 
 namespace sketchd::server {
@@ -15,7 +16,7 @@ class ReplicaChoice {
  public:
   // Hears of at least one sample from a replica. Returns the time after which
   // they are to be taken, or INT64_MAX if that would leave none.
-  int64_t Admit(const v1::Samples& samples, std::span<const SeriesQueue> series,
+  int64_t Admit(const SampleBatch& samples, std::span<const SeriesQueue> series,
                 int64_t unix_seconds);
 
   // The sender's clock has been put back to this time.

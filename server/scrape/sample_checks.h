@@ -10,6 +10,7 @@
 
 #include "absl/status/statusor.h"
 #include "server/linalg/types.h"
+#include "server/schema/sample_batch.h"
 #include "server/scrape/series_queue.h"
 
 namespace sketchd::server {
@@ -24,16 +25,17 @@ inline bool IsValue(double value) {
 }
 
 // Whether samples were all left out for their replica, and so changed nothing.
-inline bool IsAllFromOtherReplica(const v1::Samples& samples,
+inline bool IsAllFromOtherReplica(const SampleBatch& samples,
                                   const v1::SampleCounts& counts) {
   return counts.other_replica() > 0 &&
-         counts.other_replica() == static_cast<uint64_t>(samples.values_size());
+         counts.other_replica() ==
+             static_cast<uint64_t>(std::ssize(samples.values));
 }
 
 // The sample at this place, of samples that have been checked.
-Sample SampleAt(const v1::Samples& samples, int place);
+Sample SampleAt(const SampleBatch& samples, int place);
 // As in Samples, for that sample's series; 0 if it is no delta.
-int64_t DeltaNanosAt(const v1::Samples& samples, int place);
+int64_t DeltaNanosAt(const SampleBatch& samples, int place);
 
 // The most that some samples can add to a stream.
 struct SampleLoad {
@@ -44,7 +46,7 @@ struct SampleLoad {
 
 // INVALID_ARGUMENT if the samples are malformed, or too many for a stream that
 // has these series, with samples of so many times waiting.
-absl::StatusOr<SampleLoad> CheckSamples(const v1::Samples& samples,
+absl::StatusOr<SampleLoad> CheckSamples(const SampleBatch& samples,
                                         std::span<const SeriesQueue> series,
                                         const SeriesPlaces& places,
                                         uint64_t waiting_times,

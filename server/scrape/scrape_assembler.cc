@@ -119,16 +119,16 @@ ScrapeAssembler::Size ScrapeAssembler::SizeWith(const SampleLoad& load,
 }
 
 // A sender mostly lists its series in the order in which they were added.
-SeriesPlaces ScrapeAssembler::Locate(const v1::Samples& samples) const {
+SeriesPlaces ScrapeAssembler::Locate(const SampleBatch& samples) const {
   SeriesPlaces places;
-  places.reserve(samples.series_size());
-  constexpr uint32_t kAhead = 8;
+  places.reserve(std::ssize(samples.series));
   uint32_t next = 0;
-  for (const std::string& name : samples.series()) {
-    if (size_t{next} + kAhead < series_.size())
-      series_[next + kAhead].Prefetch();
+  for (size_t i = 0; i < samples.series.size(); ++i) {
+    const std::string_view name = samples.series[i];
+    PrefetchAfter(series_, next);
     if (next >= series_.size() || series_[next].facts.name() != name) {
-      const auto found = places_.find(name);
+      const auto found =
+          places_.find(absl::string_view(name.data(), name.size()));
       next = found == places_.end() ? kNewSeries : found->second;
     }
     places.push_back(next++);
@@ -137,12 +137,12 @@ SeriesPlaces ScrapeAssembler::Locate(const v1::Samples& samples) const {
 }
 
 absl::StatusOr<ScrapeAssembler::Size> ScrapeAssembler::Check(
-    const v1::Samples& samples, const SeriesPlaces& places,
+    const SampleBatch& samples, const SeriesPlaces& places,
     uint32_t max_series) const {
   ASSIGN_OR_RETURN(
       const SampleLoad load,
       CheckSamples(samples, series_, places, arrivals_.size(), max_series));
-  return SizeWith(load, samples.values_size());
+  return SizeWith(load, std::ssize(samples.values));
 }
 
 void ScrapeAssembler::AddSeries(v1::Gathering::Series facts) {
@@ -163,29 +163,28 @@ void ScrapeAssembler::IndexSeries() {
   }
 }
 
-SeriesQueue* ScrapeAssembler::FindOrAdd(const v1::Samples& samples, int place,
+SeriesQueue* ScrapeAssembler::FindOrAdd(const SampleBatch& samples, int place,
                                         SeriesPlaces& places,
                                         uint32_t max_series) {
-  const auto listed = static_cast<int>(samples.series_of(place));
+  const auto listed = samples.series_of[place];
   if (places[listed] != kNewSeries) return &series_[places[listed]];
   // It may have been listed twice.
-  const std::string& name = samples.series(listed);
+  const std::string name(samples.series[listed]);
   if (!places_.contains(name)) {
-    if (!IsValue(samples.values(place)) || series_.size() >= max_series)
+    if (!IsValue(samples.values[place]) || series_.size() >= max_series)
       return nullptr;
-    AddSeries(NewSeries(name, samples.counters(listed)));
+    AddSeries(NewSeries(name, samples.counters[listed]));
   }
   return &series_[places[listed] = places_.at(name)];
 }
 
-void ScrapeAssembler::FollowClock(const v1::Samples& samples, int64_t after,
+void ScrapeAssembler::FollowClock(const SampleBatch& samples, int64_t after,
                                   int64_t unix_seconds) {
   absl::flat_hash_set<std::pair<std::string_view, int64_t>> seen;
-  for (int i = 0; i < samples.values_size(); ++i) {
+  for (int i = 0; i < std::ssize(samples.values); ++i) {
     const Sample sample = SampleAt(samples, i);
     if (sample.unix_nanos <= after || !IsValue(sample.value)) continue;
-    const std::string& name =
-        samples.series(static_cast<int>(samples.series_of(i)));
+    const std::string_view name = samples.NameAt(i);
     // Of two values for one time, only the first was learnt.
     if (sample.unix_nanos <= learnt_.last() &&
         !seen.emplace(name, sample.unix_nanos).second)
@@ -204,19 +203,19 @@ void ScrapeAssembler::FollowClock(const v1::Samples& samples, int64_t after,
 
 // A column cannot change its type, so such a series goes to the end, as a new
 // one would.
-void ScrapeAssembler::FollowTypes(const v1::Samples& samples,
+void ScrapeAssembler::FollowTypes(const SampleBatch& samples,
                                   const SeriesPlaces& places) {
   std::vector<bool> changed;
-  for (int i = 0; i < samples.declared_size(); ++i) {
-    if ((!samples.declared(i) && !samples.counters(i)) ||
+  for (int i = 0; i < std::ssize(samples.declared); ++i) {
+    if ((!samples.declared[i] && !samples.counters[i]) ||
         places[i] == kNewSeries)
       continue;
     v1::Gathering::Series& facts = series_[places[i]].facts;
     // A counter that stood still in a file was taken for a gauge.
-    const bool decides = samples.declared(i) || facts.pushed();
+    const bool decides = samples.declared[i] || facts.pushed();
     facts.set_pushed(false);
-    if (!decides || facts.counter() == samples.counters(i)) continue;
-    facts.set_counter(samples.counters(i));
+    if (!decides || facts.counter() == samples.counters[i]) continue;
+    facts.set_counter(samples.counters[i]);
     changed.resize(series_.size());
     changed[places[i]] = true;
   }
@@ -228,32 +227,32 @@ void ScrapeAssembler::FollowTypes(const v1::Samples& samples,
   IndexSeries();
 }
 
-v1::SampleCounts ScrapeAssembler::Add(const v1::Samples& samples,
+v1::SampleCounts ScrapeAssembler::Add(const SampleBatch& samples,
                                       SeriesPlaces places, uint32_t max_series,
                                       int64_t unix_seconds) {
   v1::SampleCounts counts;
-  if (samples.values().empty()) return counts;
-  const bool replicated = !samples.replica().empty();
+  if (samples.values.empty()) return counts;
+  const bool replicated = !samples.replica.empty();
   int64_t after = INT64_MIN;
   if (replicated) {
     after = replica_.Admit(samples, series_, unix_seconds);
     if (after == INT64_MAX) {
-      counts.set_other_replica(samples.values_size());
+      counts.set_other_replica(std::ssize(samples.values));
       return counts;
     }
   }
-  const bool history = samples.has_complete_through_unix_nanos();
+  const bool history = samples.complete_through_unix_nanos.has_value();
   if (!history) FollowClock(samples, after, unix_seconds);
   SeriesQueue* queue = nullptr;
   double interval = 0;
-  for (int i = 0; i < samples.values_size(); ++i) {
+  for (int i = 0; i < std::ssize(samples.values); ++i) {
     const Sample sample = SampleAt(samples, i);
     if (replicated && sample.read_nanos <= after) {
       counts.set_other_replica(counts.other_replica() + 1);
       queue = nullptr;
       continue;
     }
-    if (queue == nullptr || samples.series_of(i) != samples.series_of(i - 1))
+    if (queue == nullptr || samples.series_of[i] != samples.series_of[i - 1])
       queue = FindOrAdd(samples, i, places, max_series);
     if (queue != nullptr) {
       const int64_t delta = DeltaNanosAt(samples, i);

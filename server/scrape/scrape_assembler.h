@@ -53,14 +53,14 @@ class ScrapeAssembler {
   ScrapeAssembler(const RowSchema& schema, int64_t latest_nanos);
 
   // The `places` of the next two, which hold until it changes.
-  SeriesPlaces Locate(const v1::Samples& samples) const;
+  SeriesPlaces Locate(const SampleBatch& samples) const;
   // It changes whenever a series may have moved to another place.
   uint64_t generation() const { return generation_; }
   // Its size with the samples added, or INVALID_ARGUMENT if they cannot be.
-  absl::StatusOr<Size> Check(const v1::Samples& samples,
+  absl::StatusOr<Size> Check(const SampleBatch& samples,
                              const SeriesPlaces& places,
                              uint32_t max_series) const;
-  v1::SampleCounts Add(const v1::Samples& samples, SeriesPlaces places,
+  v1::SampleCounts Add(const SampleBatch& samples, SeriesPlaces places,
                        uint32_t max_series, int64_t unix_seconds);
 
   // Removes the oldest rows, as many as are due and fit a batch; perhaps none.
@@ -94,11 +94,11 @@ class ScrapeAssembler {
   void AddSeries(v1::Gathering::Series facts);
   void IndexSeries();
   // Null if the series is new, and has no value or does not fit.
-  SeriesQueue* FindOrAdd(const v1::Samples& samples, int place,
+  SeriesQueue* FindOrAdd(const SampleBatch& samples, int place,
                          SeriesPlaces& places, uint32_t max_series);
-  void FollowClock(const v1::Samples& samples, int64_t after,
+  void FollowClock(const SampleBatch& samples, int64_t after,
                    int64_t unix_seconds);
-  void FollowTypes(const v1::Samples& samples, const SeriesPlaces& places);
+  void FollowTypes(const SampleBatch& samples, const SeriesPlaces& places);
   Sample Spread(Sample sample, int64_t delta_nanos,
                 double interval_nanos) const;
   void AddSample(SeriesQueue& queue, const Sample& sample, bool history,

@@ -31,17 +31,29 @@ struct SeriesQueue {
     return std::span(samples).subspan(taken);
   }
 
-  // Between two scrapes, a server with many streams has lost these from its
-  // cache.
-  void Prefetch() const {
-    __builtin_prefetch(facts.name().data());
-    __builtin_prefetch(samples.data() + samples.size());
-  }
-
   v1::Gathering::Series facts;
   std::vector<Sample> samples;  // Oldest first.
   size_t taken = 0;  // The first so many are in the rows that are being made.
 };
+
+// Between two scrapes, a server with many streams has lost a series' name and
+// samples from its cache. A name lies behind two pointers. GCC would take a
+// call of this for one that does nothing.
+[[gnu::always_inline]] inline void PrefetchAfter(
+    std::span<const SeriesQueue> series, size_t place) {
+  constexpr size_t kAhead = 12;
+  if (place + 2 * kAhead < series.size())
+    __builtin_prefetch(&series[place + 2 * kAhead].facts.name());
+  if (place + kAhead >= series.size()) return;
+  const SeriesQueue& queue = series[place + kAhead];
+  const std::string& name = queue.facts.name();
+  __builtin_prefetch(name.data());
+  __builtin_prefetch(name.data() + name.size());
+  if (queue.samples.empty()) return __builtin_prefetch(queue.samples.data());
+  __builtin_prefetch(&queue.samples.front());
+  __builtin_prefetch(&queue.samples.back());
+  __builtin_prefetch(&queue.samples.back() + 1);
+}
 
 }  // namespace sketchd::server
 

@@ -43,7 +43,7 @@ absl::StatusOr<AdmittedRows> Admit(const v1::StreamConfig& config,
 absl::StatusOr<ScrapeAssembler> StartScrapes(
     v1::StreamConfig config, const RowSchema& schema,
     const FrozenModels& models, std::optional<int64_t> latest_nanos,
-    const v1::Samples& samples) {
+    const SampleBatch& samples) {
   if (schema.width > 0) config.clear_width();
   RETURN_IF_ERROR(CheckTakesSamples(config));
   if (schema.width == 0) return ScrapeAssembler();
@@ -56,14 +56,14 @@ absl::StatusOr<ScrapeAssembler> StartScrapes(
       std::any_of(models.all().begin(), models.all().end(),
                   [](const auto& model) { return !model->schema().names; }))
     return refusal("that have no column names");
-  if (std::none_of(samples.series().begin(), samples.series().end(),
-                   [&](const std::string& name) {
-                     return schema.names->Find(name).has_value();
-                   })) {
-    return refusal(absl::StrCat(
-        "with none of these series: its columns begin with ",
-        Quoted(schema.names->all()[0]), ", and the series with ",
-        Quoted(samples.series().empty() ? "" : samples.series(0))));
+  bool shares = false;
+  for (size_t i = 0; !shares && i < samples.series.size(); ++i)
+    shares = schema.names->Find(std::string(samples.series[i])).has_value();
+  if (!shares) {
+    return refusal(
+        absl::StrCat("with none of these series: its columns begin with ",
+                     Quoted(schema.names->all()[0]), ", and the series with ",
+                     Quoted(samples.series.empty() ? "" : samples.series[0])));
   }
   return ScrapeAssembler(schema, *latest_nanos);
 }

@@ -30,7 +30,7 @@ absl::StatusOr<AdmittedRows> Admit(const v1::StreamConfig& config,
 absl::StatusOr<ScrapeAssembler> StartScrapes(
     v1::StreamConfig config, const RowSchema& schema,
     const FrozenModels& models, std::optional<int64_t> latest_nanos,
-    const v1::Samples& samples);
+    const SampleBatch& samples);
 
 // The error for asking online scores of a stream that has none.
 absl::Status NoOnlineScores(const LearnerOptions& options);

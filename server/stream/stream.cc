@@ -194,7 +194,7 @@ absl::StatusOr<CommitFuture> Stream::Ingest(const v1::IngestRequest& request,
 }
 
 absl::StatusOr<CommitFuture> Stream::WriteSamples(
-    const v1::Samples& samples, const v1::GatheringRules& rules,
+    const SampleBatch& samples, const v1::GatheringRules& rules,
     v1::SampleCounts& counts) {
   SeriesNumbers series;
   return Change(
@@ -203,10 +203,10 @@ absl::StatusOr<CommitFuture> Stream::WriteSamples(
         return state.WriteSamples(samples, rules, work, counts, &series);
       },
       [&](AppliedChange change) {
-        return journal_->LogSamples(IsAllFromOtherReplica(samples, counts)
-                                        ? v1::Samples::default_instance()
-                                        : samples,
-                                    series, rules, std::move(change));
+        const SampleBatch none;
+        return journal_->LogSamples(
+            IsAllFromOtherReplica(samples, counts) ? none : samples, series,
+            rules, std::move(change));
       });
 }
 

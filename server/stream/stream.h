@@ -52,7 +52,7 @@ class Stream : public std::enable_shared_from_this<Stream> {
                                       RowsDecoder& decoder,
                                       const CancellationToken& caller,
                                       v1::IngestResponse& response);
-  absl::StatusOr<CommitFuture> WriteSamples(const v1::Samples& samples,
+  absl::StatusOr<CommitFuture> WriteSamples(const SampleBatch& samples,
                                             const v1::GatheringRules& rules,
                                             v1::SampleCounts& counts);
   absl::StatusOr<CommitFuture> Freeze(v1::ModelInfo& result);

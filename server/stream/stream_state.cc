@@ -239,29 +239,29 @@ absl::Status StreamState::Learn(const v1::IngestRequest& request,
   return absl::OkStatus();
 }
 
-absl::Status StreamState::WriteSamples(const v1::Samples& samples,
+absl::Status StreamState::WriteSamples(const SampleBatch& samples,
                                        const v1::GatheringRules& rules,
                                        const WorkContext& work,
                                        v1::SampleCounts& counts,
                                        SeriesNumbers* series) {
   const absl::Cleanup settle = [this] { SettleMemory(); };
-  if (!samples.series().empty() || samples.ByteSizeLong() > 0)
+  if (samples != SampleBatch())
     RETURN_IF_ERROR(AddSamples(samples, rules.max_series(), work.unix_seconds,
                                counts, series));
   if (!scrapes_) return absl::OkStatus();
-  const bool completes = samples.has_complete_through_unix_nanos() &&
+  const bool completes = samples.complete_through_unix_nanos.has_value() &&
                          !IsAllFromOtherReplica(samples, counts);
   // These samples have been acknowledged, so the budget may not refuse them
   // now.
   const bool was_forced = memory_.set_forced(true);
   absl::Status learnt = LearnDueScrapes(
-      rules, completes ? samples.complete_through_unix_nanos() : INT64_MIN,
+      rules, completes ? *samples.complete_through_unix_nanos : INT64_MIN,
       work);
   memory_.set_forced(was_forced);
   return learnt;
 }
 
-absl::Status StreamState::AddSamples(const v1::Samples& samples,
+absl::Status StreamState::AddSamples(const SampleBatch& samples,
                                      uint32_t max_series, int64_t unix_seconds,
                                      v1::SampleCounts& counts,
                                      SeriesNumbers* series) {
@@ -434,7 +434,8 @@ absl::Status StreamState::Replay(const v1::LogEntry& entry,
   backlog_.set_forced(true);
   const WorkContext work{pool, entry.unix_seconds()};
   if (v1::SampleCounts counts; entry.has_samples())
-    return WriteSamples(entry.samples(), entry.rules(), work, counts);
+    return WriteSamples(SampleBatch::From(entry.samples()), entry.rules(), work,
+                        counts);
   v1::IngestResponse response;
   return Ingest(entry.ingest(), decoder, work, response);
 }

@@ -40,12 +40,12 @@ class StreamState final : public Checkpointable {
                       const WorkContext& work, v1::IngestResponse& response);
   // Adds samples, which may be none, and learns the rows that are then due.
   // It writes `series`, for the log.
-  absl::Status WriteSamples(const v1::Samples& samples,
+  absl::Status WriteSamples(const SampleBatch& samples,
                             const v1::GatheringRules& rules,
                             const WorkContext& work, v1::SampleCounts& counts,
                             SeriesNumbers* series = nullptr);
   // The first half of that, for trying samples on a state that is then dropped.
-  absl::Status AddSamples(const v1::Samples& samples, uint32_t max_series,
+  absl::Status AddSamples(const SampleBatch& samples, uint32_t max_series,
                           int64_t unix_seconds, v1::SampleCounts& counts,
                           SeriesNumbers* series = nullptr);
   absl::Status ScoreOnline(const v1::Rows& rows, RowsDecoder& decoder,

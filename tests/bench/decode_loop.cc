@@ -21,7 +21,7 @@ int main(int argc, char** argv) {
                                              server::MemoryBudget::Unlimited());
     if (!decoded.ok()) return 1;
     for (const auto& stream : decoded->streams)
-      samples += stream.samples().values_size();
+      samples += static_cast<double>(stream.samples.values.size());
   }
   std::printf("%f\n", samples * CLOCKS_PER_SEC /
                           static_cast<double>(std::clock() - start));

@@ -8,9 +8,10 @@
 
 namespace sketchd::server {
 
-inline void Deliver(const v1::WriteSamplesRequest& request) {
-  Require(CheckStreamName(request.name()).ok(), "labels give a valid name");
-  Require(v1::Samples().ParseFromString(request.samples().SerializeAsString()),
+inline void Deliver(const StreamSamples& request) {
+  Require(CheckStreamName(request.name).ok(), "labels give a valid name");
+  Require(v1::Samples().ParseFromString(
+              request.samples.ToMessage().SerializeAsString()),
           "the log can be read back");
   const auto state = StreamState::Create({}, 1, FuzzMemory()).value();
   v1::GatheringRules rules;
@@ -21,7 +22,7 @@ inline void Deliver(const v1::WriteSamplesRequest& request) {
   rules.set_settled_before(1);
   rules.set_abandoned_before(1);
   v1::SampleCounts counts;
-  if (!state->WriteSamples(request.samples(), rules, {}, counts).ok()) return;
+  if (!state->WriteSamples(request.samples, rules, {}, counts).ok()) return;
   const uint64_t rows = state->View().summary.rows();
   if (rows > 200) return;  // Beyond that it forgets their times.
   Require(Imported(Exported(state->Save().value())).ok(),
@@ -31,8 +32,7 @@ inline void Deliver(const v1::WriteSamplesRequest& request) {
   rules.set_replace_series(false);
   const auto lasting = StreamState::Create({}, 1, FuzzMemory()).value();
   for (int i = 0; i < 2; ++i) {
-    if (!lasting->WriteSamples(request.samples(), rules, {}, counts).ok())
-      return;
+    if (!lasting->WriteSamples(request.samples, rules, {}, counts).ok()) return;
   }
   Require(counts.accepted() == 0,
           "samples that come again are not taken again");

@@ -14,9 +14,7 @@ class Waiting : public testing::Test {
 
   // Each letter of `series` names one.
   v1::SampleCounts Scrape(int step, const std::string& series) {
-    v1::WriteSamplesRequest request;
-    request.set_name("s");
-    v1::Samples& samples = *request.mutable_samples();
+    v1::Samples samples;
     for (const char name : series) {
       samples.add_series_of(samples.series_size());
       samples.add_series(std::string(1, name));
@@ -25,7 +23,8 @@ class Waiting : public testing::Test {
       samples.add_values(step);
     }
     v1::SampleCounts counts;
-    EXPECT_OK(intake_.Write(request, {}, counts).Wait());
+    EXPECT_OK(
+        intake_.Write({"s", SampleBatch::From(samples)}, {}, counts).Wait());
     return counts;
   }
 

@@ -20,7 +20,8 @@ class SeriesInALog : public testing::Test {
   std::vector<std::string> Log(const v1::Samples& samples,
                                const SeriesNumbers& series) {
     v1::LogEntry entry;
-    const v1::Samples written = writer_.Abridge(samples, series, entry);
+    const v1::Samples written =
+        writer_.Abridge(SampleBatch::From(samples), series, entry);
     *entry.mutable_samples() = written;
     EXPECT_TRUE(reader_.Restore(entry).ok());
     EXPECT_EQ(entry.samples().DebugString(), samples.DebugString());
@@ -55,6 +56,8 @@ TEST_F(SeriesInALog, KeepEveryOtherFieldOfTheirSamples) {
   v1::Samples::GetReflection()->ListFields(samples, &set);
   ASSERT_EQ(set.size(), v1::Samples::descriptor()->field_count());
   Log(samples, {{1}});
+  EXPECT_EQ(SampleBatch::From(samples).ToMessage().DebugString(),
+            samples.DebugString());
 }
 
 TEST_F(SeriesInALog, AreDamagedIfANameIsLackingOrLeftOver) {

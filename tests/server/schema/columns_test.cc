@@ -192,8 +192,8 @@ TEST(RetiredColumns, LeaveAShrunkSketchWithOrthonormalDirections) {
     TestStream stream(
         "rank: 2 sketch_size: 6 sketch: SKETCH_KIND_FREQUENT_DIRECTIONS");
     v1::SampleCounts counts;
-    ASSERT_OK(
-        stream.state().WriteSamples(samples, RetiringRules(), {}, counts));
+    ASSERT_OK(stream.state().WriteSamples(SampleBatch::From(samples),
+                                          RetiringRules(), {}, counts));
     const Matrix basis = BasisOf(*stream.Freeze());
     ASSERT_EQ(basis.cols(), 30 - retired);
     EXPECT_TRUE((basis * basis.transpose()).isIdentity(1e-9)) << retired;
@@ -221,13 +221,15 @@ TEST(RetiredColumns, LeaveTheModelOfTheOthersAsIfTheyHadNeverBeen) {
           absl::StrCat("rank: 2 sketch_size: 8 sketch: SKETCH_KIND_", sketch,
                        " preprocess: ", preprocess));
       v1::SampleCounts counts;
-      ASSERT_OK(stream.state().WriteSamples(samples, rules, {}, counts));
+      ASSERT_OK(stream.state().WriteSamples(SampleBatch::From(samples), rules,
+                                            {}, counts));
       ASSERT_EQ(stream.summary().config().width(), 5);
       stream = stream.Reimported();
       EXPECT_TRUE(Failed(stream.TryPush(Encode(later)),
                          absl::StatusCode::kFailedPrecondition,
                          "from samples"));
-      ASSERT_OK(stream.state().WriteSamples(more, rules, {}, counts));
+      ASSERT_OK(stream.state().WriteSamples(SampleBatch::From(more), rules, {},
+                                            counts));
       const ScoreColumns expected = ExactPca(all, preprocess).Score(all, 2);
       const ScoreColumns actual = stream.TwoPass(all);
       EXPECT_LT(Discrepancy(actual.leverage, expected.leverage), 1e-8)
