@@ -36,6 +36,7 @@ sketchd_test(stream_test LIBRARIES sketchd_test_support SOURCES
   server/learn/online_learner_test.cc server/learn/preprocessing_test.cc server/model/model_test.cc
   server/schema/columns_test.cc server/stream/parts_test.cc server/stream/refusals_test.cc
   LABELS server tests/server)
+target_compile_options(stream_test PRIVATE -fopenmp-simd)
 sketchd_test(store_test LIBRARIES sketchd_test_support SOURCES server/store/damage_test.cc
              LABELS server/journal server/store server/stream tests/server/store)
 sketchd_test(concurrency_test LIBRARIES sketchd_test_support SOURCES server/concurrency_test.cc

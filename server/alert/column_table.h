@@ -55,12 +55,6 @@ class ColumnTable {
       (*this)[field][column] = blank_;
   }
 
-  // Adds or drops fields at the end.
-  void SetFields(Index fields) {
-    fields_ = fields;
-    values_.resize(fields * PaddedWidth(width_), blank_);
-    values_.shrink_to_fit();
-  }
   void ChangeColumns(const ColumnChange& change) {
     ColumnTable changed(fields_, change.width, blank_);
     for (Index field = 0; field < fields_; ++field) {

@@ -57,10 +57,10 @@ Detectors::Detectors(Index width)
       findings_(width) {}
 
 Index Detectors::BytesFor(Index width, bool timed) {
-  return PaddedWidth(width) * (ColumnDetectors::BytesPerColumn(timed) +
-                               RelationDetectors::BytesPerColumn(width) +
-                               Excursions::BytesPerColumn() +
-                               Index{Findings::kFields * sizeof(float)});
+  return PaddedWidth(width) *
+         (ColumnDetectors::BytesPerColumn(timed) +
+          RelationDetectors::BytesPerColumn() + Excursions::BytesPerColumn() +
+          Index{Findings::kFields * sizeof(float)});
 }
 
 Thresholds Detectors::CurrentThresholds() const {

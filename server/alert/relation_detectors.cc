@@ -69,8 +69,8 @@ RelationDetectors::RelationDetectors(Index width)
       state_(kFields, width),
       row_(kRowFields, width) {}
 
-Index RelationDetectors::BytesPerColumn(Index width) {
-  return Subspace::BytesPerColumn(width) + ResidualModel::BytesPerColumn() +
+Index RelationDetectors::BytesPerColumn() {
+  return Subspace::BytesPerColumn() + ResidualModel::BytesPerColumn() +
          ShiftDetector::BytesPerColumn() +
          (Index{kFields} + kRowFields) * Index{sizeof(float)} +
          Index{sizeof(Index)};

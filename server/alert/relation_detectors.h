@@ -17,7 +17,7 @@ namespace sketchd::server {
 class RelationDetectors {
  public:
   explicit RelationDetectors(Index width);
-  static Index BytesPerColumn(Index width);
+  static Index BytesPerColumn();
 
   // Adds to the findings, and returns the row's Mahalanobis distance, scaled so
   // that it is about 1 as a rule. Learn must follow.

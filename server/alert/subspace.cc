@@ -23,13 +23,6 @@ Fields<const Eigen::MatrixXf> FieldsAt(const float* first, Index width,
   return {first, width, count, Eigen::OuterStride<>(PaddedWidth(width))};
 }
 
-// The most rows that are learnt at a time. A narrow stream has room for more,
-// and its eigenproblem does not grow with them.
-constexpr Index kBlockRows = 32;
-Index BlockRows(Index width) {
-  return width <= 64 ? 4 * kBlockRows : kBlockRows;
-}
-
 constexpr double kSubspaceMemoryRows = 10'000;
 
 // Directions are taken until they explain this share of the variance, if they
@@ -51,10 +44,10 @@ constexpr double kRounding = 1e-5;
 }  // namespace
 
 Subspace::Subspace(Index width)
-    : stack_(kMaxRank + BlockRows(width), width), leverages_(1, width) {}
+    : stack_(kMaxRank + kBlockRows, width), leverages_(1, width) {}
 
-Index Subspace::BytesPerColumn(Index width) {
-  return (kMaxRank + BlockRows(width) + 1) * Index{sizeof(float)};
+Index Subspace::BytesPerColumn() {
+  return (kMaxRank + kBlockRows + 1) * Index{sizeof(float)};
 }
 
 std::array<float, 2> Subspace::Fit(const float* rows,
@@ -111,9 +104,9 @@ void Subspace::Learn(const float* row, Index columns) {
       std::max(2 / (totals_.rows + 1), 1 / kSubspaceMemoryRows);
   totals_.columns = std::lerp(totals_.columns, columns, share);
   // A young subspace goes out of date fast.
-  const double due = std::max(
-      std::clamp<double>(totals_.rows / 8, 2, kBlockRows), totals_.rows / 64);
-  if (static_cast<double>(waiting_) >= due || waiting_ == block_rows()) Refit();
+  if (static_cast<double>(waiting_) >=
+      std::clamp<double>(totals_.rows / 8, 2, kBlockRows))
+    Refit();
 }
 
 void Subspace::Refit() {
@@ -190,10 +183,7 @@ void Subspace::ChooseRank() {
 
 void Subspace::ChangeColumns(const ColumnChange& change) {
   const bool shrinks = std::ssize(change.kept) < width();
-  const Index block = BlockRows(change.width);
-  if (waiting_ >= block) Refit();
   stack_.ChangeColumns(change);
-  stack_.SetFields(kMaxRank + block);
   leverages_.ChangeColumns(change);
   // What is left of the directions is no longer orthonormal.
   if (shrinks) Refit();
@@ -211,7 +201,7 @@ absl::Status Subspace::Load(const StateReader& reader) {
   RETURN_IF_ERROR(stack_.Load(reader, "stack"));
   RETURN_IF_ERROR(leverages_.Load(reader, "leverages"));
   RETURN_IF_ERROR(LoadRecords<Totals>(reader, "totals", {&totals_, 1}));
-  ASSIGN_OR_RETURN(waiting_, reader.ReadInteger("waiting", block_rows() - 1));
+  ASSIGN_OR_RETURN(waiting_, reader.ReadInteger("waiting", kBlockRows - 1));
   ASSIGN_OR_RETURN(rank_, reader.ReadInteger("rank", kMaxRank));
   return absl::OkStatus();
 }

@@ -15,7 +15,7 @@ namespace sketchd::server {
 class Subspace {
  public:
   explicit Subspace(Index width);
-  static Index BytesPerColumn(Index width);
+  static Index BytesPerColumn();
 
   // Takes two rows, as adjacent fields of a ColumnTable, that are 0 at the
   // `unknown` columns. Writes their likeliest points in the subspace to `fits`,
@@ -40,6 +40,7 @@ class Subspace {
 
  private:
   static constexpr Index kMaxRank = 12;
+  static constexpr Index kBlockRows = 32;
 
   struct Totals {
     double rows = 0;
@@ -51,7 +52,6 @@ class Subspace {
   };
 
   Index width() const { return stack_.width(); }
-  Index block_rows() const { return stack_.fields() - kMaxRank; }
   void Refit();
   void ChooseRank();
 

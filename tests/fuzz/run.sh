@@ -14,16 +14,20 @@ deploy/build.sh build-fuzz -DCMAKE_CXX_COMPILER=clang++ -DCMAKE_BUILD_TYPE=None 
   -DSKETCHD_BUILD_TESTS=ON -DSKETCHD_SANITIZE=fuzzer-no-link,address,undefined \
   -- "${names[@]/%/_fuzzer}"
 
-for name in "${names[@]}"; do
-  corpus=build-fuzz/corpus/$name
-  log=build-fuzz/$name.log
+fuzz() {
+  local name=$1 corpus=build-fuzz/corpus/$1 log=build-fuzz/$1.log
   mkdir -p "$corpus"
   [[ ! -d tests/fuzz/seeds/$name ]] || cp tests/fuzz/seeds/"$name"/* "$corpus"
   if ! OPENBLAS_NUM_THREADS=1 "build-fuzz/bin/${name}_fuzzer" "$corpus" -seed=1 -timeout=60 \
     -len_control=0 -max_len=2048 \
     -max_total_time="$seconds" -artifact_prefix="build-fuzz/$name-" 2>"$log"; then
     tail -n 60 "$log"
-    exit 1
+    return 1
   fi
   echo "$name: $(grep -a DONE "$log")"
-done
+}
+
+# One on each core.
+export -f fuzz
+export seconds
+printf '%s\n' "${names[@]}" | xargs -n 1 -P "$(nproc)" bash -ec 'fuzz "$@"' bash
