@@ -7,7 +7,6 @@
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
 #include "absl/time/time.h"
-#include "client/cli/safe_text.h"
 #include "client/cli/text_table.h"
 #include "client/common/spelling.h"
 #include "client/common/text.h"

@@ -4,7 +4,6 @@
 
 #include "absl/strings/str_cat.h"
 #include "client/common/status_macros.h"
-#include "client/common/text.h"
 
 namespace sketchd::history {
 namespace {

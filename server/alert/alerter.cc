@@ -208,15 +208,15 @@ Index Alerter::bytes() const {
 
 void Alerter::Save(const StateWriter& writer) const {
   calibration_.Save(writer.Section("alone"));
-  if (monitor_) monitor_->Save(writer.Section("monitor"));
+  if (monitor_) monitor_->Save(writer.Section("detectors"));
   evidence_.recent_rows().Save(writer.Section("recent"));
 }
 
 absl::Status Alerter::Load(const StateReader& reader, Index width) {
   RETURN_IF_ERROR(calibration_.Load(reader.Section("alone")));
   // Format version 1 has neither of these.
-  if (monitor_ && reader.HasSection("monitor"))
-    RETURN_IF_ERROR(monitor_->Load(reader.Section("monitor")));
+  if (monitor_ && reader.HasSection("detectors"))
+    RETURN_IF_ERROR(monitor_->Load(reader.Section("detectors")));
   if (reader.HasSection("recent"))
     RETURN_IF_ERROR(
         evidence_.recent_rows().Load(reader.Section("recent"), width));

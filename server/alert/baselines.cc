@@ -11,7 +11,6 @@ namespace {
 
 constexpr float kCountMemoryRows = 20'000;
 constexpr float kLevelMemoryRows = 10'000;
-constexpr double kRecentStep = 0.15;
 // A value moves its level as if it were at most so many scales away.
 constexpr float kLevelLimitScales = 3;
 

@@ -17,6 +17,9 @@ class Baselines {
  public:
   using Spread = std::array<float, 5>;
 
+  // How far its recent values move towards each new one.
+  static constexpr double kRecentStep = 0.15;
+
   explicit Baselines(Index width);
   static Index BytesPerColumn();
 

@@ -8,6 +8,8 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
+#include <cstdint>
 #include <string_view>
 
 #include "server/alert/column_table.h"
@@ -52,14 +54,16 @@ float SumOverColumns(Index width, Term term) {
   });
 }
 
-// It is at least 0.
+// It is at least 0. Such floats are in the order of their bits, and compilers
+// will vectorise a maximum of integers.
 template <typename Term>
 float MaxOverColumns(Index width, Term term) {
   return Vectorized([=] {
-    float most = 0;
+    int32_t most = 0;
 #pragma omp simd reduction(max : most)
-    for (Index j = 0; j < PaddedWidth(width); ++j) most = Most(most, term(j));
-    return Most(most, 0.0F);
+    for (Index j = 0; j < PaddedWidth(width); ++j)
+      most = Most(most, std::bit_cast<int32_t>(term(j)));
+    return std::bit_cast<float>(most);
   });
 }
 

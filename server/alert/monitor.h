@@ -6,6 +6,7 @@
 
 #include "absl/status/status.h"
 #include "server/alert/detectors.h"
+#include "server/alert/recent_rows.h"
 #include "server/alert/row_clock.h"
 #include "server/alert/row_scorer.h"
 #include "server/alert/running_calibration.h"
@@ -19,7 +20,7 @@ namespace sketchd::server {
 class Monitor {
  public:
   // Its time and memory grow with the width, however sparse the rows are.
-  static constexpr Index kMaxWidth = 20'000;
+  static constexpr Index kMaxWidth = RecentRows::kMaxWidth;
 
   Monitor(const AlertOptions& options, Index width);
   // The most that bytes() can be.

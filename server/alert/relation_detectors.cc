@@ -256,7 +256,8 @@ void RelationDetectors::Learn(const Findings& findings) {
     const float given = row[kSquashedDeviation][j];
     const float fitted = row[kFitDeviation][j];
     const float value = found[Findings::kWeight][j] == 1 ? given : fitted;
-    row[kKnownDeviation][j] = Moves(found, j) * Within(value, kMaxLearnt);
+    row[kKnownDeviation][j] =
+        Moves(found, j) * Most(-kMaxLearnt, Least(value, kMaxLearnt));
     return Moves(found, j) * found[Findings::kPresent][j];
   });
   subspace_.Learn(row[kKnownDeviation], static_cast<Index>(columns));

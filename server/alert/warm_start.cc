@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "client/common/status_macros.h"
+#include "server/alert/baselines.h"
 #include "server/alert/incidents.h"
 #include "server/alert/records.h"
 #include "server/alert/residual_model.h"
@@ -17,8 +18,6 @@ constexpr double kTailPerDeviation = 1.3;
 constexpr double kMinTail = 0.8;
 constexpr double kMinUsualWorst = 1;
 
-// As in Baseline, whose residuals the siblings' scales describe.
-constexpr double kStepToRecent = 0.15;
 constexpr double kMaxScales = 1e12;
 
 // A few siblings show little of how much hosts can differ, and half as much
@@ -216,8 +215,8 @@ void WarmStart::Learn(size_t k, const Sighting& sighting) {
     own.fourth_power += (std::pow(scales, 4) - own.fourth_power) / own.count;
   }
   ++own.count;
-  own.recent +=
-      std::max(1 / own.count, kStepToRecent) * (sighting.value - own.recent);
+  own.recent += std::max(1 / own.count, Baselines::kRecentStep) *
+                (sighting.value - own.recent);
 }
 
 void WarmStart::Follow(size_t k, const Sighting& sighting, const RowTime& time,

@@ -176,6 +176,7 @@ class WriteSamples final
   using Method::Method;
   absl::StatusOr<Job> Handle() override {
     ASSIGN_OR_RETURN(sender_.prefix, caller().principal->Narrow(""));
+    RETURN_IF_ERROR(memory_.Ensure(request_.samples().SpaceUsedLong()));
     return Then(Next::kSendAndFinish, &writer_,
                 [this] { return writer_.outcome; });
   }
@@ -191,6 +192,8 @@ class WriteSamples final
         call.backend_.samples.Write(call.samples_, call.sender_, call.response_)
             .Then([this, task](const absl::Status& status) {
               outcome = status;
+              call.samples_ = {};
+              call.memory_.Settle(0);
               task();
             });
       });
@@ -200,6 +203,7 @@ class WriteSamples final
     absl::Status outcome;
   } writer_{*this};
   StreamSamples samples_;
+  Reservation memory_{backend_.memory};  // For those.
   Sender sender_;
 };
 

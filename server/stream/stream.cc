@@ -61,6 +61,15 @@ absl::StatusOr<std::unique_ptr<StreamState>> Stream::LoadState(
   return state;
 }
 
+void Stream::KeepViewAtRecovery(const StreamView& view) {
+  if (view.incidents.empty() || !view.incidents.back()->open) return;
+  const MutexLock lock(view_mutex_);
+  view_at_recovery_ = std::make_shared<StreamView>(
+      StreamView{.summary = view.summary,
+                 .incidents = {view.incidents.back()},
+                 .scores = view.scores});
+}
+
 absl::Status Stream::Ready(const CancellationToken& caller) {
   RETURN_IF_ERROR(status());
   if (state_ == nullptr || (journal_ && journal_->broken())) {
@@ -79,14 +88,7 @@ absl::Status Stream::Ready(const CancellationToken& caller) {
     }
     ASSIGN_OR_RETURN(state_, std::move(loaded));
     const auto seen = std::make_shared<StreamView>(state_->View());
-    if (!recovered_ && !seen->incidents.empty() &&
-        seen->incidents.back()->open) {
-      const MutexLock lock(view_mutex_);
-      view_at_recovery_ = std::make_shared<StreamView>(
-          StreamView{.summary = seen->summary,
-                     .incidents = {seen->incidents.back()},
-                     .scores = seen->scores});
-    }
+    if (!recovered_) KeepViewAtRecovery(*seen);
     Publish(seen, nullptr);
     recovered_ = true;
   }

@@ -116,6 +116,7 @@ class Stream : public std::enable_shared_from_this<Stream> {
                                       Edit edit, Record record);
   absl::StatusOr<CommitFuture> ChangeAndCheckpoint(
       const CancellationToken& caller, Edit edit);
+  void KeepViewAtRecovery(const StreamView& view);
   void Publish(std::shared_ptr<const StreamView> latest,
                const std::shared_ptr<const EventBatch>& events);
   v1::Stream DescribeView(const StreamView& view,

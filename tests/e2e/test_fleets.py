@@ -208,3 +208,22 @@ def test_only_silent_streams_that_samples_created_expire_and_only_if_asked(serve
                and "node/gone" not in names(server))
     assert names(server) == ["node/live", "node/ours", "node/saved"]
     assert "node/gone has expired" in server.log() and set(outcomes(server)) == {"accepted"}
+
+
+def test_a_log_keeps_samples_with_their_series_as_these_change_places():
+    with Server("--scrape-wait", 1, "--retire-after", 5, http=True) as server:
+        def send(steps, columns):
+            for step in steps:
+                write(server, [(labels(name), [(START + STEP * step, ord(name) + step % 2)])
+                               for name in columns])
+            return learnt(server, steps[-1] + 1)
+
+        for first, columns in (0, "abc"), (20, "dcb"), (40, "ecd"):
+            send(range(first, first + 12), columns)
+            stream = send(range(first + 12, first + 20), columns)
+            server.kill()
+            server.start()
+            assert server.info("node/a") == stream
+            assert sorted(stream["column_names"]) == sorted(columns)
+        assert column_means(server, "node/a") == {
+            name: pytest.approx(ord(name) + 0.5, abs=0.1) for name in "cde"}
