@@ -96,12 +96,14 @@ def _keys(subject: str, value: Any) -> Iterator[Item]:
 
 def _command_output(server: Server, path: Path) -> Iterator[Item]:
     for words in (["scan", path], ["scan", path, "--online", "--full-leverage"],
-                  ["score", "s", path], ["push", "other", path, "--scores"]):
+                  ["scan", path, "--incidents"], ["score", "s", path],
+                  ["push", "other", path, "--scores"]):
         yield ("columns " + " ".join(word for word in words if isinstance(word, str)),
                server.ctl(*words).stdout.partition("\n")[0])
     for place, heading in enumerate(server.ctl("list").stdout.partition("\n")[0].split()):
         yield "columns list", f"{place}:{heading}"
     yield from _keys("json list", json.loads(server.ctl("list", "--json").stdout))
+    yield from _keys("json incidents", json.loads(server.ctl("incidents", "--json").stdout))
     yield from _keys("json info", json.loads(server.ctl("info", "s", "--json").stdout))
     yield from _keys("json info --version", {"model": json.loads(
         server.ctl("info", "s", "--json", "--version", 1).stdout)["model"]})
@@ -113,6 +115,9 @@ def _command_output(server: Server, path: Path) -> Iterator[Item]:
 
 def _http(server: Server) -> Iterator[Item]:
     yield "route POST /api/v1/write", str(write(server, [(labels("m"), [(1, 1)])]).code)
+    for path in "/v1/metrics", "/sketchd.v1.SketchService/ListStreams":
+        answer = fetch(server.http, path, b"{}", {"Content-Type": "application/json"})
+        yield f"route POST {path}", f"{answer.code}:{answer.headers.get_content_type()}"
     for path in ("/", "/dashboard.css", "/dashboard.js", "/dashboard/fleet",
                  "/dashboard/stream?name=s", "/healthz", "/readyz", "/metrics"):
         answer = fetch(server.http, path)

@@ -248,8 +248,9 @@ def test_a_backup_of_a_live_server_restores_and_producers_carry_on(server, stub,
         assert "is damaged" in fresh.ctl("restore", tmp_path / "backup", status=1).stderr
 
 
-def test_state_of_format_version_1_opens_whole(tmp_path):
-    kept = ROOT / "tests/formats/v1"
+@pytest.mark.parametrize("version", [1, 2])
+def test_every_released_format_opens(tmp_path, version):
+    kept = ROOT / f"tests/formats/v{version}"
     shutil.unpack_archive(kept / "data.tar.xz", tmp_path)
     with Server(folder=tmp_path) as server:
         server.ctl("import", "imported", kept / "fd.sketch")

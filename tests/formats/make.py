@@ -39,13 +39,14 @@ def fill(server: Server, path: Path) -> None:
             server.ctl(*command)
         ingest(stub_for(server), dense(rows[:2]), name, producer_id="agent", sequence=1)
 
-    # A frozen model with a column that is then retired, and a scrape that still waits.
+    # A frozen model with a column that is then retired, and scrapes that still wait.
     for steps, columns, learnt in (range(40), [*names, "n_total"], 40), (range(40, 60), names, 60):
         write(server, [(labels(name), [(i, rows[i, j] if j < 6 else i * i) for i in steps])
                        for j, name in enumerate(columns)])
         wait_until(lambda: bool(server.info("node/a")["rows"] == learnt))
         server.ctl("freeze", "node/a")
-    write(server, [(labels("m0"), [(60, 1)])])
+    for step in 60, 61:  # The log names the series in the first only.
+        write(server, [(labels("m0"), [(step, 1)])])
     stub_for(server).Fence(api.FenceRequest(names=["node/a"], fenced=True))
 
 
