@@ -120,7 +120,7 @@ std::string DescribePeak(const v1::RowScore& score) {
 std::string DescribeProblem(const v1::Incident& incident) {
   if (incident.peak_score().top_columns().empty()) return "";
   const v1::TopColumn& worst = incident.peak_score().top_columns(0);
-  std::string text = DescribeFault(worst);
+  std::string text = DescribeFault(incident.peak_score());
   const auto& first = incident.start_score().top_columns();
   if (!first.empty() && std::none_of(first.begin(), first.end(),
                                      [&](const v1::TopColumn& column) {

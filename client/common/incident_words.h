@@ -9,6 +9,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
+#include "client/common/wire.h"
 #include "sketchd/v1/rows.pb.h"
 
 namespace sketchd {
@@ -67,9 +68,16 @@ inline std::string Mention(const v1::TopColumn& column) {
   return absl::StrCat(column.name().empty() ? "column " : "", NameOf(column));
 }
 
-// Such as "web.cpu is stuck at one value".
-inline std::string DescribeFault(const v1::TopColumn& column) {
-  return absl::StrCat(Mention(column), " ", KindWords(column.kind()));
+// Such as "web.cpu is stuck at one value", for a row that has top columns. One
+// column's name would mislead if the fault is in very many, so it says that.
+inline std::string DescribeFault(const v1::RowScore& score) {
+  const auto& columns = score.top_columns();
+  double share = 0;
+  for (const v1::TopColumn& column : columns) share += column.share();
+  return absl::StrCat(Mention(columns[0]), " ", KindWords(columns[0].kind()),
+                      columns.size() >= kMaxTopColumns && share < 0.5
+                          ? "; the blame is spread over many columns"
+                          : "");
 }
 
 // Such as "; later also web.disk and 2 more", for the columns that joined an

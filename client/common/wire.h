@@ -33,6 +33,7 @@ inline constexpr char kCauseTrailer[] = "sketchd-cause-bin";
 inline constexpr char kSharedFileVariable[] = "SKETCHCTL_SHARED_FILE";
 
 inline constexpr uint64_t kMaxNameBytes = 200;
+inline constexpr int kMaxTopColumns = 5;
 inline constexpr double kDefaultAcceptAfterSeconds = 86'400;
 inline constexpr double kDefaultFalseAlarmRate = 0.001;
 

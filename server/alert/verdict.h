@@ -47,7 +47,7 @@ struct Cause {
   FaultKind kind = FaultKind::kUnknown;
 };
 
-inline constexpr Index kMaxCauses = 5;
+inline constexpr Index kMaxCauses = kMaxTopColumns;
 
 // Where a column's value should lie; NaN if that is not known.
 struct ValueRange {

@@ -44,7 +44,7 @@ Json ToPostable(const Alert& alert, const std::string& dashboard_url) {
     annotations["kind"] = Spelling(
         *v1::TopColumn::Kind_descriptor()->FindValueByNumber(worst.kind()));
     annotations["description"] = absl::StrCat(
-        DescribeFault(worst), DescribeLaterColumns(alert.incident),
+        DescribeFault(peak), DescribeLaterColumns(alert.incident),
         ". At the peak, ", DescribeValues(peak), ". ",
         Grouped(alert.incident.abnormal_rows()), " rows have been abnormal.");
   }

@@ -26,7 +26,8 @@ class LocalModel {
   //
   // It does less than the server. The rows must have just the model's columns,
   // with rates in place of counters. It names no top columns, and so applies no
-  // minimum deviation. A row with a missing value gets no combined score.
+  // minimum deviation. It mutes no column. A row with a missing value gets no
+  // combined score.
   absl::StatusOr<std::vector<v1::RowScore>> Score(const Rows& rows) const;
 
  private:

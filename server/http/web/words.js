@@ -62,6 +62,7 @@ function problemText(incident) {
   const first = (incident.start_score?.top_columns ?? []).map(columnName);
   const atPeak = incident.peak_score.top_columns.map(columnName);
   const later = incident.later_columns.map(columnName).filter((name) => !atPeak.includes(name));
+  const share = incident.peak_score.top_columns.reduce((sum, column) => sum + column.share, 0);
   const ending = {
     recovered: 'recovered',
     accepted: 'accepted as the new normal',
@@ -69,6 +70,7 @@ function problemText(incident) {
     quietened: 'ended by a change of settings',
   }[incident.ending];
   return [`${columnName(worst)} ${kindText(worst)}`,
+    atPeak.length >= 5 && share < 0.5 && 'the blame is spread over many columns',
     first.length > 0 && !first.includes(columnName(worst)) && `${first[0]} moved first`,
     later.length > 0 && `later also ${later[0]}${later.length > 1 ? ` and ${later.length - 1} more` : ''}`, ending]
       .filter(Boolean).join('; ');
