@@ -252,7 +252,8 @@ def test_the_demo_finds_every_planted_fault():
     flagged = set(np.flatnonzero(scan("-", stdin=fleet.stdout)["anomaly"]))
     assert planted and planted <= flagged and len(flagged - planted) <= 8
     summary = sketchctl("scan", "-", "--output", "summary", stdin=fleet.stdout).stdout
-    assert re.findall(r"\.(\w+) .*; the blame is spread over many columns", summary) == ["disk_iops"]
+    spread = re.findall(r"\.(\w+) .*; the blame is spread over many columns", summary)
+    assert spread == ["disk_iops"]
 
 
 @pytest.mark.parametrize("mode", [0o600, 0o664])
