@@ -14,9 +14,6 @@ constexpr float kLevelMemoryRows = 10'000;
 // A value moves its level as if it were at most so many scales away.
 constexpr float kLevelLimitScales = 3;
 
-// A still column's second and third rows away each add this share of evidence.
-constexpr float kRunBonus = 0.4F;
-
 bool IsStill(float count, float differing) {
   constexpr float kStillShare = 0.1F;
   return differing < kStillShare * count;
@@ -143,8 +140,9 @@ bool Baselines::still(Index column) const {
 }
 
 float Baselines::Rarity(Index column) const {
+  const float run = std::min<float>(counts_[kRun][column], kStillRunRows);
   return std::log(counts()[column] / (counts_[kDiffering][column] + 0.5F)) *
-         (1 + kRunBonus * std::min(counts_[kRun][column] - 1, 2.0F));
+         (1 + static_cast<float>(kStillRunBonus) * (run - 1));
 }
 
 void Baselines::MoveToRecent(Index column) {

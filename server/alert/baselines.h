@@ -19,6 +19,10 @@ class Baselines {
 
   // How far its recent values move towards each new one.
   static constexpr double kRecentStep = 0.15;
+  // A still column's rows away, from the second up to this many, each add this
+  // share of evidence.
+  static constexpr double kStillRunRows = 3;
+  static constexpr double kStillRunBonus = 0.4;
 
   explicit Baselines(Index width);
   static Index BytesPerColumn();

@@ -35,9 +35,8 @@ float LeaveOneOut(float leverage) {
 // away, does not drown the others in the distance. `count` includes `residual`.
 float NextVariance(float variance, float count, float residual) {
   const float square = residual * residual + 1e-20F;
-  return variance +
-         ((square < kMaxSquareLearnt ? square : kMaxSquareLearnt) - variance) *
-             kVarianceRecency / (count + kVarianceRecency - 1);
+  return variance + (Least(square, kMaxSquareLearnt) - variance) *
+                        kVarianceRecency / (count + kVarianceRecency - 1);
 }
 
 // A flag: whether the subspace models the column.

@@ -66,7 +66,7 @@ void ResidualModel::Learn(const Findings& findings) {
     const float allowed = limit[j] * allowances[j];
     const float most =
         allowed > 0 && allowed < kMaxResidual ? allowed : kMaxResidual;
-    const float counted = size > kMinResidual ? (size < most ? size : most) : 0;
+    const float counted = size > kMinResidual ? Least(size, most) : 0;
     count[j] += weight;
     magnitude[j] += weight * counted;
     fourth_power[j] += weight * (counted * counted) * (counted * counted);
@@ -95,8 +95,7 @@ void ResidualModel::UpdateMeans() {
   float* count = state_[kCount];
   const Index width = state_.width();
   ForEachColumn(width, [=](Index j) {
-    const float total = count[j] + added[j];
-    count[j] = total < kScaleMemoryRows ? total : kScaleMemoryRows;
+    count[j] = Least(count[j] + added[j], kScaleMemoryRows);
   });
   for (const Index field : {kMagnitude, kFourthPower}) {
     float* mean = state_[field];
@@ -124,7 +123,7 @@ void ResidualModel::UpdateScales() {
     const float n = count[j];
     const float own = std::sqrt(std::sqrt(fourth_power[j]));
     const bool known = own > 0 && n >= kMinCount;
-    const float scale = own > min_scale ? own : min_scale;
+    const float scale = Most(own, min_scale);
     const float ratio = kGaussianRatio * magnitude[j] / own;
     const float gaussian = ratio < 1 ? ratio * ratio : 1;
     const float scales = std::sqrt(std::sqrt(max_share * n));
@@ -132,9 +131,7 @@ void ResidualModel::UpdateScales() {
     power[j] = known ? (kMinPower + (kMaxPower - kMinPower) * gaussian) * n /
                            (n + kCredibleCount)
                      : 0;
-    limit[j] =
-        known ? scale * (scales > kMinLimitScales ? scales : kMinLimitScales)
-              : 0;
+    limit[j] = known ? scale * Most(scales, kMinLimitScales) : 0;
   });
 }
 

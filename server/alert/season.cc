@@ -63,7 +63,7 @@ void Season::Compete(float* rival_errors, const float* limits) {
     const float limit = limits[j];
     const float rival = rival_errors[j];
     const bool counts = !std::isnan(size + rival);
-    const float own = size < limit ? size : limit;
+    const float own = Least(size, limit);
     const float count =
         rows[j] + (counts && rows[j] < kMemoryRows ? 1.0F : 0.0F);
     const float own_step = (own + kMinError - own_mean[j]) / count;

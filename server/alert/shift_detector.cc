@@ -64,7 +64,7 @@ void ShiftDetector::Measure(const ResidualModel& source) {
     const float allowed = kMaxOverQuickShift * side * quick;
     const float slow =
         Within(kept * last_slow + kShiftStep * (scales - kept * last_slow),
-               allowed > kUsualShift ? allowed : kUsualShift);
+               Most(allowed, kUsualShift));
     const float counts = std::abs(slow) + std::abs(quick) < kMinShift ? 0 : 1;
     const float shift = inverse_scale > 0 ? counts * slow : NAN;
     slows[j] = std::isnan(shift) ? last_slow : shift;

@@ -34,11 +34,6 @@ constexpr double kRowsToAcceptFirstLevel = 30;
 constexpr double kFreeEpisodes = 2;
 constexpr double kMoreSurprise = 3;
 
-// As in ColumnDetectors, a still column's second and third rows away each add
-// this share of evidence.
-constexpr double kStillRunBonus = 0.4;
-constexpr double kStillRunRows = 3;
-
 }  // namespace
 
 WarmStart::WarmStart(Siblings siblings)
@@ -91,8 +86,9 @@ double WarmStart::SurpriseIfStill(size_t k, double value) const {
   if (!expects || std::isnan(value) || value == own.recent) return 0;
   return std::log1p(
              std::max(0.0, theirs.still_rows / (1 + std::abs(own.changes)))) *
-         (1 + kStillRunBonus *
-                  std::clamp(own.changed_rows, 0.0, kStillRunRows - 1));
+         (1 +
+          Baselines::kStillRunBonus *
+              std::clamp(own.changed_rows, 0.0, Baselines::kStillRunRows - 1));
 }
 
 WarmStart::Sighting WarmStart::Sight(size_t k, double value) const {
@@ -206,7 +202,8 @@ void WarmStart::Learn(size_t k, const Sighting& sighting) {
   Own& own = own_[k];
   const double scale = siblings_.columns[k].scales.change;
   if (scale == 0) {
-    if (sighting.surprise > 0 && ++own.changed_rows < kStillRunRows) return;
+    if (sighting.surprise > 0 && ++own.changed_rows < Baselines::kStillRunRows)
+      return;
     own.changes += std::exchange(own.changed_rows, 0) > 0 ? 1 : 0;
     own.recent = sighting.value;
   } else if (own.count > 0) {
