@@ -40,6 +40,12 @@ class ClientTest : public testing::Test {
     log_reader_.join();
   }
 
+  // The server's threads run on briefly after the signal is sent.
+  void Pause() const {
+    kill(server_, SIGSTOP);
+    waitpid(server_, nullptr, WUNTRACED);
+  }
+
   void Start() {
     log_.clear();
     std::array<int, 2> log{};
@@ -206,8 +212,7 @@ TEST_F(ClientTest, GivesUpOnAServerThatDoesNotAnswer) {
   Create("s");
   const Client impatient(address_, {.timeout = std::chrono::milliseconds(100)});
   const Eigen::MatrixXd rows = Eigen::MatrixXd::Random(5, 3);
-  kill(server_, SIGSTOP);
-  waitpid(server_, nullptr, WUNTRACED);
+  Pause();
   EXPECT_TRUE(Failed(impatient.Freeze("s"), StatusCode::kDeadlineExceeded,
                      "did not answer within 0.1 s"));
   EXPECT_TRUE(Failed(impatient.Push("s", rows), StatusCode::kDeadlineExceeded,
@@ -225,7 +230,7 @@ TEST_F(ClientTest, SendsAgainWhatAKilledServerDidNotAcknowledge) {
   ASSERT_OK(writer->Write(Rows(rows).WithNames(names)));
   ASSERT_OK(writer->Write(Rows(mirrored).WithNames(reversed)));
   ASSERT_OK(writer->Flush());
-  kill(server_, SIGSTOP);
+  Pause();
   ASSERT_OK(writer->Write(mirrored));  // Its names are those of the lost call.
   ASSERT_OK(writer->Write(Rows(rows).WithNames(names)));
   Kill();

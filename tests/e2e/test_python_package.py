@@ -7,7 +7,6 @@ import itertools
 import json
 import logging
 import pickle
-import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
@@ -233,13 +232,10 @@ def test_threads_share_a_client(client):
 def test_a_silent_server_times_out(server, client):
     client.create("s")
     impatient = sketchd.Client(server.address, timeout=0.2)
-    server.process.send_signal(signal.SIGSTOP)
-    try:
+    with server.paused():
         for action in impatient.list, lambda: impatient.push("s", [[1]]):
             with pytest.raises(sketchd.DeadlineExceeded, match="within 0.2 s"):
                 action()
-    finally:
-        server.process.send_signal(signal.SIGCONT)
 
 
 def test_a_server_that_was_never_reached_is_waited_for_only_on_request(server):

@@ -6,6 +6,7 @@ import io
 import json
 import os
 import random
+import signal
 import socket
 import subprocess
 import tempfile
@@ -132,6 +133,16 @@ class Server:
         assert self.process.poll() is None, f"sketchd had died:\n{self.log()}"
         self.process.kill()
         self.process.wait()
+
+    @contextlib.contextmanager
+    def paused(self) -> Iterator[None]:
+        """Stops the process for a while. Its threads run on briefly after the signal is sent."""
+        self.process.send_signal(signal.SIGSTOP)
+        try:
+            os.waitid(os.P_PID, self.process.pid, os.WSTOPPED)
+            yield
+        finally:
+            self.process.send_signal(signal.SIGCONT)
 
     def __enter__(self: T) -> T:
         return self
