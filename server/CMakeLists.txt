@@ -81,7 +81,7 @@ add_library(sketchd_scrape STATIC
 target_link_libraries(sketchd_scrape PUBLIC sketchd_schema absl::flat_hash_map PRIVATE ZLIB::ZLIB)
 
 add_library(sketchd_store STATIC
-  store/data_folder.cc store/database.cc store/store.cc store/tables.cc)
+  store/data_folder.cc store/database.cc store/read_ahead.cc store/store.cc store/tables.cc)
 target_link_libraries(sketchd_store PUBLIC sketchd_base spdlog::spdlog PkgConfig::DEFLATE
                                     PRIVATE SQLite::SQLite3)
 

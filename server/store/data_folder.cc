@@ -111,6 +111,8 @@ absl::Status DataFolder::OpenTables() {
   std::error_code error;
   if (recorded > 0 && (fs::file_size(path_ / kDatabase, error) == 0 || error))
     return lost(0);
+  // The check of its structure visits every page.
+  read_ahead_.emplace(path_ / kDatabase);
   ASSIGN_OR_RETURN(tables_, Tables::Open(path_ / kDatabase));
   if (tables_->commits() < recorded) return lost(tables_->commits());
   if (tables_->commits() == 0) RETURN_IF_ERROR(tables_->SetUp());

@@ -4,10 +4,12 @@
 #include <cstdint>
 #include <filesystem>
 #include <memory>
+#include <optional>
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "server/base/clock.h"
+#include "server/store/read_ahead.h"
 #include "server/store/tables.h"
 
 namespace sketchd::server {
@@ -48,6 +50,7 @@ class DataFolder {
   const std::filesystem::path path_;
   const Clock& clock_;
   int lock_ = -1;
+  std::optional<ReadAhead> read_ahead_;
   std::unique_ptr<Tables> tables_;
 };
 

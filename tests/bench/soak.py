@@ -1,11 +1,20 @@
 """Many streams, many open calls and concurrent scoring: memory over time, and restart time."""
 
 import json
+import os
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 from support.programs import BIN, Server
+
+
+def drop_from_cache(folder: Path) -> None:
+    for path in folder.iterdir():
+        with path.open("rb") as file:
+            os.fsync(file)
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def restart(server: Server, label: str, rows: int) -> None:
@@ -41,6 +50,9 @@ def main() -> None:
         restart(server, "a kill", warm_up_rows + rows)
         server.stop()
         restart(server, "a clean stop", warm_up_rows + rows + 1)
+        server.stop()
+        drop_from_cache(server.folder)
+        restart(server, "a clean stop, with nothing cached", warm_up_rows + rows + 2)
 
 
 if __name__ == "__main__":
