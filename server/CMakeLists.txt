@@ -76,8 +76,8 @@ add_library(sketchd_schema STATIC
 target_link_libraries(sketchd_schema PUBLIC sketchd_linalg sketchd_proto)
 
 add_library(sketchd_scrape STATIC
-  scrape/learnt_times.cc scrape/replica_choice.cc scrape/row_plan.cc scrape/sample_checks.cc
-  scrape/scrape_assembler.cc)
+  scrape/learnt_times.cc scrape/overflows.cc scrape/replica_choice.cc scrape/row_plan.cc
+  scrape/sample_checks.cc scrape/scrape_assembler.cc scrape/series_table.cc)
 target_link_libraries(sketchd_scrape PUBLIC sketchd_schema absl::flat_hash_map PRIVATE ZLIB::ZLIB)
 
 add_library(sketchd_store STATIC
@@ -93,8 +93,9 @@ add_library(sketchd_stream STATIC
   stream/admission.cc stream/alert_messages.cc stream/alert_settings.cc stream/config.cc
   stream/evidence_messages.cc stream/fences.cc stream/frozen_models.cc stream/merge_rules.cc
   stream/model_info.cc stream/producers.cc stream/provenance.cc stream/published_model.cc
-  stream/registry.cc stream/score_session.cc stream/stream.cc stream/stream_state.cc
-  stream/stream_view.cc stream/subscription.cc stream/warm_start_columns.cc)
+  stream/registry.cc stream/saved_parts.cc stream/score_session.cc stream/stream.cc
+  stream/stream_memory.cc stream/stream_state.cc stream/stream_view.cc stream/subscription.cc
+  stream/warm_start_columns.cc)
 target_link_libraries(sketchd_stream PUBLIC sketchd_alert sketchd_journal sketchd_scrape
                                      PRIVATE PkgConfig::RE2 ZLIB::ZLIB)
 

@@ -5,9 +5,9 @@
 #include <string_view>
 #include <utility>
 
+#include "absl/container/flat_hash_map.h"
 #include "absl/container/flat_hash_set.h"
 #include "client/common/status_macros.h"
-#include "server/base/limits.h"
 #include "server/base/state.h"
 
 namespace sketchd::server {
@@ -25,11 +25,6 @@ constexpr uint64_t kFarBehindRows = 64;
 
 constexpr uint64_t kMaxValuesInBatch = 1 << 18;
 
-// A series gives up its place once it has missed so many scrapes in which
-// others did not fit, and so many of its own intervals.
-constexpr size_t kOverflowsToReplace = 5;
-constexpr double kIntervalsToReplace = 3;
-
 // Senders' timers are not exact, so this share of an interval counts as one.
 constexpr double kWholeInterval = 0.9;
 
@@ -41,14 +36,6 @@ double AbsentValue(const v1::Gathering::Series& facts, int64_t unix_nanos) {
                      kWholeInterval * static_cast<double>(facts.delta_nanos())
              ? 0
              : NAN;
-}
-
-v1::Gathering::Series NewSeries(const std::string& name, bool counter) {
-  v1::Gathering::Series facts;
-  facts.set_name(name);
-  facts.set_counter(counter);
-  facts.set_newest_unix_nanos(INT64_MIN);
-  return facts;
 }
 
 // Takes a sample that is newer than all the series' others. One outage hardly
@@ -84,16 +71,8 @@ bool ScrapeAssembler::Front::IsDue(const v1::GatheringRules& rules) const {
          });
 }
 
-ScrapeAssembler::ScrapeAssembler(const RowSchema& schema,
-                                 int64_t latest_nanos) {
-  for (const std::string& name : schema.column_names())
-    AddSeries(NewSeries(name, /*counter=*/false));
-  for (SeriesQueue& queue : series_) {
-    queue.facts.set_newest_unix_nanos(latest_nanos);
-    queue.facts.set_pushed(true);
-  }
-  for (const uint32_t column : *schema.counters)
-    series_[column].facts.set_counter(true);
+ScrapeAssembler::ScrapeAssembler(const RowSchema& schema, int64_t latest_nanos)
+    : series_(schema, latest_nanos) {
   learnt_.CloseThrough(latest_nanos);
 }
 
@@ -109,31 +88,13 @@ ScrapeAssembler::Size ScrapeAssembler::SizeWith(const SampleLoad& load,
   };
   return {
       series,
-      kBytesPerSeries * series + 3 * (name_bytes_ + load.name_bytes) +
+      kBytesPerSeries * series + 3 * (series_.name_bytes() + load.name_bytes) +
           kRowsAlwaysReserved * (kBytesPerTime + sizeof(Sample) * series) +
           LearntTimes::kMaxBytes,
       2 * sizeof(Sample) *
               beyond(waiting_samples_ + samples, kRowsAlwaysReserved * series) +
           kBytesPerTime *
               beyond(arrivals_.size() + load.times, kRowsAlwaysReserved)};
-}
-
-// A sender mostly lists its series in the order in which they were added.
-SeriesPlaces ScrapeAssembler::Locate(const SampleBatch& samples) const {
-  SeriesPlaces places;
-  places.reserve(std::ssize(samples.series));
-  uint32_t next = 0;
-  for (size_t i = 0; i < samples.series.size(); ++i) {
-    const std::string_view name = samples.series[i];
-    PrefetchAfter(series_, next);
-    if (next >= series_.size() || series_[next].facts.name() != name) {
-      const auto found =
-          places_.find(absl::string_view(name.data(), name.size()));
-      next = found == places_.end() ? kNewSeries : found->second;
-    }
-    places.push_back(next++);
-  }
-  return places;
 }
 
 absl::StatusOr<ScrapeAssembler::Size> ScrapeAssembler::Check(
@@ -143,39 +104,6 @@ absl::StatusOr<ScrapeAssembler::Size> ScrapeAssembler::Check(
       const SampleLoad load,
       CheckSamples(samples, series_, places, arrivals_.size(), max_series));
   return SizeWith(load, std::ssize(samples.values));
-}
-
-void ScrapeAssembler::AddSeries(v1::Gathering::Series facts) {
-  places_.emplace(facts.name(), series_.size());
-  name_bytes_ += facts.name().size();
-  series_.push_back({std::move(facts)});
-  columns_known_ = false;
-}
-
-void ScrapeAssembler::IndexSeries() {
-  ++generation_;
-  columns_known_ = false;
-  places_.clear();
-  name_bytes_ = 0;
-  for (const SeriesQueue& queue : series_) {
-    places_.emplace(queue.facts.name(), &queue - series_.data());
-    name_bytes_ += queue.facts.name().size();
-  }
-}
-
-SeriesQueue* ScrapeAssembler::FindOrAdd(const SampleBatch& samples, int place,
-                                        SeriesPlaces& places,
-                                        uint32_t max_series) {
-  const auto listed = samples.series_of[place];
-  if (places[listed] != kNewSeries) return &series_[places[listed]];
-  // It may have been listed twice.
-  const std::string name(samples.series[listed]);
-  if (!places_.contains(name)) {
-    if (!IsValue(samples.values[place]) || series_.size() >= max_series)
-      return nullptr;
-    AddSeries(NewSeries(name, samples.counters[listed]));
-  }
-  return &series_[places[listed] = places_.at(name)];
 }
 
 void ScrapeAssembler::FollowClock(const SampleBatch& samples, int64_t after,
@@ -196,35 +124,9 @@ void ScrapeAssembler::FollowClock(const SampleBatch& samples, int64_t after,
       queue.facts.set_own_times(false);
     }
     replica_.Rewind(sample.unix_nanos);
-    overflows_.clear();
+    overflows_ = {};
     return;
   }
-}
-
-// A column cannot change its type, so such a series goes to the end, as a new
-// one would.
-void ScrapeAssembler::FollowTypes(const SampleBatch& samples,
-                                  const SeriesPlaces& places) {
-  std::vector<bool> changed;
-  for (int i = 0; i < std::ssize(samples.declared); ++i) {
-    if ((!samples.declared[i] && !samples.counters[i]) ||
-        places[i] == kNewSeries)
-      continue;
-    v1::Gathering::Series& facts = series_[places[i]].facts;
-    // A counter that stood still in a file was taken for a gauge.
-    const bool decides = samples.declared[i] || facts.pushed();
-    facts.set_pushed(false);
-    if (!decides || facts.counter() == samples.counters[i]) continue;
-    facts.set_counter(samples.counters[i]);
-    changed.resize(series_.size());
-    changed[places[i]] = true;
-  }
-  if (changed.empty()) return;
-  std::stable_partition(series_.begin(), series_.end(),
-                        [&](const SeriesQueue& queue) {
-                          return !changed[places_.at(queue.facts.name())];
-                        });
-  IndexSeries();
 }
 
 v1::SampleCounts ScrapeAssembler::Add(const SampleBatch& samples,
@@ -253,7 +155,7 @@ v1::SampleCounts ScrapeAssembler::Add(const SampleBatch& samples,
       continue;
     }
     if (queue == nullptr || samples.series_of[i] != samples.series_of[i - 1])
-      queue = FindOrAdd(samples, i, places, max_series);
+      queue = series_.FindOrAdd(samples, i, places, max_series);
     if (queue != nullptr) {
       const int64_t delta = DeltaNanosAt(samples, i);
       if (delta > 0 && interval == 0) interval = UsualIntervalNanos(series_);
@@ -265,10 +167,10 @@ v1::SampleCounts ScrapeAssembler::Add(const SampleBatch& samples,
     } else {
       counts.set_over_column_limit(counts.over_column_limit() + 1);
       if (interval == 0) interval = UsualIntervalNanos(series_);
-      NoteOverflow(sample.unix_nanos, interval);
+      overflows_.Note(sample.unix_nanos, interval);
     }
   }
-  FollowTypes(samples, places);
+  series_.FollowTypes(samples, places);
   if (counts.accepted() > 0) accepted_unix_seconds_ = unix_seconds;
   return counts;
 }
@@ -329,27 +231,6 @@ bool ScrapeAssembler::Enqueue(SeriesQueue& queue, const Sample& sample,
   return true;
 }
 
-void ScrapeAssembler::NoteOverflow(int64_t unix_nanos, double interval_nanos) {
-  constexpr double kMinIntervalsApart = 0.75;
-  if (!overflows_.empty() && NanosBetween(overflows_.back(), unix_nanos) <
-                                 kMinIntervalsApart * interval_nanos) {
-    // One stray time in the future must not end the count for good.
-    if (unix_nanos < overflows_.back() && overflows_.size() == 1)
-      overflows_[0] = unix_nanos;
-    return;
-  }
-  if (overflows_.size() == kOverflowsToReplace)
-    overflows_.erase(overflows_.begin());
-  overflows_.push_back(unix_nanos);
-}
-
-bool ScrapeAssembler::HasStopped(const v1::Gathering::Series& facts) const {
-  return overflows_.size() == kOverflowsToReplace &&
-         facts.newest_unix_nanos() <= overflows_.front() &&
-         NanosBetween(facts.newest_unix_nanos(), overflows_.back()) >
-             kIntervalsToReplace * static_cast<double>(facts.interval_nanos());
-}
-
 ScrapeAssembler::Front ScrapeAssembler::FrontOf(const RowPlan& plan) const {
   Front front{plan.complete || plan.backlog > kFarBehindRows,
               {arrivals_.begin()->second.unix_seconds},
@@ -365,17 +246,6 @@ ScrapeAssembler::Front ScrapeAssembler::FrontOf(const RowPlan& plan) const {
 std::optional<ScrapeAssembler::Front> ScrapeAssembler::front() const {
   if (arrivals_.empty()) return std::nullopt;
   return FrontOf(PlanRow(series_, /*align=*/true));
-}
-
-v1::Rows ScrapeAssembler::Columns() const {
-  v1::Rows columns;
-  columns.set_width(series_.size());
-  for (const SeriesQueue& queue : series_) {
-    if (queue.facts.counter())
-      columns.add_counter_columns(columns.column_names_size());
-    columns.add_column_names(queue.facts.name());
-  }
-  return columns;
 }
 
 void ScrapeAssembler::TakeRow(const RowPlan& plan, DueRows& due) {
@@ -417,7 +287,7 @@ ScrapeAssembler::DueRows ScrapeAssembler::TakeDue(
     const v1::GatheringRules& rules, int64_t complete_through) {
   for (const SeriesQueue& queue : series_) {
     if (rules.replace_series() && !queue.samples.empty() &&
-        HasStopped(queue.facts))
+        overflows_.HasStopped(queue.facts))
       complete_through =
           std::max(complete_through, queue.samples.back().unix_nanos);
   }
@@ -431,7 +301,7 @@ ScrapeAssembler::DueRows ScrapeAssembler::TakeDue(
     if (!crowded && plan.unix_nanos > complete_through &&
         !FrontOf(plan).IsDue(rules))
       break;
-    if (rows == 0 && !columns_known_) due.rows = Columns();
+    if (rows == 0 && !series_.columns_known()) due.rows = series_.Columns();
     due.rows.set_width(series_.size());
     TakeRow(plan, due);
   }
@@ -447,15 +317,13 @@ ScrapeAssembler::DueRows ScrapeAssembler::TakeDue(
 }
 
 bool ScrapeAssembler::Retire(const v1::GatheringRules& rules) {
-  const size_t retired = std::erase_if(series_, [&](const SeriesQueue& queue) {
+  const bool retired = series_.RemoveIf([&](const SeriesQueue& queue) {
     return queue.samples.empty() &&
            (queue.facts.silent_rows() >= rules.retire_after_rows() ||
-            (rules.replace_series() && HasStopped(queue.facts)));
+            (rules.replace_series() && overflows_.HasStopped(queue.facts)));
   });
-  if (retired == 0) return false;
-  IndexSeries();
-  overflows_.clear();
-  return true;
+  if (retired) overflows_ = {};
+  return retired;
 }
 
 void ScrapeAssembler::Save(v1::Gathering& saved) const {
@@ -476,17 +344,13 @@ void ScrapeAssembler::Save(v1::Gathering& saved) const {
   }
   learnt_.Save(saved);
   replica_.Save(saved);
-  saved.mutable_overflowed_unix_nanos()->Add(overflows_.begin(),
-                                             overflows_.end());
+  overflows_.Save(saved);
   saved.set_accepted_unix_seconds(accepted_unix_seconds_);
 }
 
 absl::Status ScrapeAssembler::Load(const v1::Gathering& saved) {
-  bool sound = learnt_.Load(saved);
-  for (const v1::Gathering::Series& facts : saved.series()) {
-    sound = sound && facts.name().size() <= kMaxColumnNameBytes;
-    AddSeries(facts);
-  }
+  bool sound =
+      learnt_.Load(saved) && series_.Load(saved) && overflows_.Load(saved);
   for (const v1::Gathering::Row& row : saved.rows()) {
     const bool dense = row.series().empty();
     sound =
@@ -503,13 +367,9 @@ absl::Status ScrapeAssembler::Load(const v1::Gathering& saved) {
     }
   }
   replica_.Load(saved);
-  overflows_.assign(saved.overflowed_unix_nanos().begin(),
-                    saved.overflowed_unix_nanos().end());
   accepted_unix_seconds_ = saved.accepted_unix_seconds();
-  return sound && places_.size() == series_.size() &&
-                 overflows_.size() <= kOverflowsToReplace
-             ? absl::OkStatus()
-             : DamagedState("its samples do not fit its series");
+  return sound ? absl::OkStatus()
+               : DamagedState("its samples do not fit its series");
 }
 
 }  // namespace sketchd::server

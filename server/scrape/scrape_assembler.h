@@ -6,14 +6,14 @@
 #include <optional>
 #include <vector>
 
-#include "absl/container/flat_hash_map.h"
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "server/schema/row_schema.h"
 #include "server/scrape/learnt_times.h"
+#include "server/scrape/overflows.h"
 #include "server/scrape/replica_choice.h"
 #include "server/scrape/row_plan.h"
-#include "server/scrape/sample_checks.h"
+#include "server/scrape/series_table.h"
 #include "sketchd/v1/storage.pb.h"
 
 namespace sketchd::server {
@@ -52,10 +52,8 @@ class ScrapeAssembler {
   // For a stream that has named columns, and other rows up to this time.
   ScrapeAssembler(const RowSchema& schema, int64_t latest_nanos);
 
-  // The `places` of the next two, which hold until it changes.
-  SeriesPlaces Locate(const SampleBatch& samples) const;
-  // It changes whenever a series may have moved to another place.
-  uint64_t generation() const { return generation_; }
+  // It locates the `places` of the next two.
+  const SeriesTable& series() const { return series_; }
   // Its size with the samples added, or INVALID_ARGUMENT if they cannot be.
   absl::StatusOr<Size> Check(const SampleBatch& samples,
                              const SeriesPlaces& places,
@@ -68,13 +66,11 @@ class ScrapeAssembler {
   DueRows TakeDue(const v1::GatheringRules& rules, int64_t complete_through);
   // Says that the stream has the columns of those rows. Later ones come without
   // names, until the series change.
-  void MarkColumnsKnown() { columns_known_ = true; }
+  void MarkColumnsKnown() { series_.MarkColumnsKnown(); }
   // Forgets the series that have been silent for too long, or that keep new
   // ones out. Returns whether there were any.
   bool Retire(const v1::GatheringRules& rules);
 
-  // Rows with its series as their columns, and no values.
-  v1::Rows Columns() const;
   std::optional<Front> front() const;
   Size size() const { return SizeWith({}, 0); }
   // The server's clock when it last accepted a sample.
@@ -91,36 +87,23 @@ class ScrapeAssembler {
   };
 
   Size SizeWith(const SampleLoad& load, uint64_t samples) const;
-  void AddSeries(v1::Gathering::Series facts);
-  void IndexSeries();
-  // Null if the series is new, and has no value or does not fit.
-  SeriesQueue* FindOrAdd(const SampleBatch& samples, int place,
-                         SeriesPlaces& places, uint32_t max_series);
   void FollowClock(const SampleBatch& samples, int64_t after,
                    int64_t unix_seconds);
-  void FollowTypes(const SampleBatch& samples, const SeriesPlaces& places);
   Sample Spread(Sample sample, int64_t delta_nanos,
                 double interval_nanos) const;
   void AddSample(SeriesQueue& queue, const Sample& sample, bool history,
                  int64_t unix_seconds, v1::SampleCounts& counts);
   // Returns false if it has a sample of that time already.
   bool Enqueue(SeriesQueue& queue, const Sample& sample, int64_t unix_seconds);
-  void NoteOverflow(int64_t unix_nanos, double interval_nanos);
-  bool HasStopped(const v1::Gathering::Series& facts) const;
   Front FrontOf(const RowPlan& plan) const;
   void TakeRow(const RowPlan& plan, DueRows& due);
 
-  std::vector<SeriesQueue> series_;
-  absl::flat_hash_map<std::string, uint32_t> places_;
-  uint64_t generation_ = 0;
-  bool columns_known_ = false;
-  uint64_t name_bytes_ = 0;
+  SeriesTable series_;
   uint64_t waiting_samples_ = 0;
   std::map<int64_t, Arrival> arrivals_;
   LearntTimes learnt_;
   ReplicaChoice replica_;
-  // The times of the last few scrapes with a series that did not fit.
-  std::vector<int64_t> overflows_;
+  Overflows overflows_;
   int64_t accepted_unix_seconds_ = 0;
 };
 

@@ -5,26 +5,19 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "client/common/status_macros.h"
-#include "server/base/limits.h"
 #include "server/stream/admission.h"
 #include "server/stream/alert_messages.h"
 #include "server/stream/alert_settings.h"
 #include "server/stream/config.h"
 #include "server/stream/evidence_messages.h"
 #include "server/stream/merge_rules.h"
+#include "server/stream/saved_parts.h"
+#include "server/stream/stream_memory.h"
 #include "server/stream/warm_start_columns.h"
 #include "spdlog/spdlog.h"
 
 namespace sketchd::server {
 namespace {
-
-// The recent scores, incidents, evidence and calibrations of a stream that has
-// rows.
-constexpr uint64_t kRecordsBytes = (240 << 10) + EvidenceLog::kKeptBytes;
-constexpr uint64_t kEmptyStreamBytes = 4 << 10;
-
-// Alerts share this part of the saved state with the online model.
-constexpr char kAlertSection[] = "online";
 
 SeriesNumbers NumbersOf(const SeriesPlaces& places, uint64_t generation) {
   SeriesNumbers series{std::vector<int32_t>(places.size()), generation};
@@ -38,9 +31,7 @@ SeriesNumbers NumbersOf(const SeriesPlaces& places, uint64_t generation) {
 
 StreamState::StreamState(v1::StreamConfig config, uint64_t origin,
                          Reservation memory)
-    : config_(std::move(config)),
-      requested_(config_),
-      provenance_(origin),
+    : parts_(std::move(config), origin),
       memory_(std::move(memory)),
       backlog_(memory_.budget()) {
   backlog_.set_forced(memory_.forced());
@@ -55,82 +46,65 @@ absl::StatusOr<std::unique_ptr<StreamState>> StreamState::Create(
   return state;
 }
 
-uint64_t StreamState::SenderBytes() const {
-  return provenance_.bytes() + producers_.bytes() + ScrapeSize().bytes +
-         (alerter_.warm_start() ? alerter_.warm_start()->bytes() : 0);
-}
-
 absl::Status StreamState::StartLike(Siblings siblings) {
-  if (config_.two_pass_only() ||
-      config_.sketch() == v1::SKETCH_KIND_COLUMN_SAMPLE) {
+  if (parts_.config.two_pass_only() ||
+      parts_.config.sketch() == v1::SKETCH_KIND_COLUMN_SAMPLE) {
     return absl::InvalidArgumentError(
         "it would be two-pass only, so it has no use for a warm start");
   }
-  alerter_.warm_start().emplace(std::move(siblings));
+  parts_.alerter.warm_start().emplace(std::move(siblings));
   RefreshAlertOptions();
   return memory_.Ensure(RequiredBytes());
 }
 
-uint64_t StreamState::BytesUnder(const v1::StreamConfig& config,
-                                 const RowSchema& schema) const {
-  const LearnerOptions options = ToLearnerOptions(config);
-  return static_cast<uint64_t>(EstimateLearnerBytes(options)) +
-         (config.two_pass_only() ? 0 : Alerter::MaxBytes(options)) +
-         kRecordsBytes + schema.bytes() + SenderBytes() + models_.Bytes(schema);
-}
-
 uint64_t StreamState::RequiredBytes() const {
-  const uint64_t series = ScrapeSize().series;
-  if (learner_ && series <= config_.width())
-    return BytesUnder(config_, columns_.schema());
-  if (config_.width() == 0 && series == 0)
-    return kEmptyStreamBytes + SenderBytes();
-  // Sparse rows lead to the defaults that need the least memory.
-  const auto config = series > 0
-                          ? CompleteConfigForSeries(config_, requested_, series)
-                          : CompleteConfig(config_, 0, /*sparse=*/true);
-  return config.ok() ? BytesUnder(*config, columns_.schema()) : memory_.bytes();
+  return BytesAsItStands(parts_).value_or(memory_.bytes());
 }
 
 // A recovery keeps all that it holds, or another stream could take it.
 void StreamState::SettleMemory() {
   if (memory_.forced()) return;
   memory_.Settle(RequiredBytes());
-  backlog_.Settle(ScrapeSize().backlog_bytes);
+  backlog_.Settle(parts_.scrape_size().backlog_bytes);
 }
 
 absl::Status StreamState::Adopt(const v1::StreamConfig& config,
                                 RowSchema schema, ThreadPool& pool) {
-  RETURN_IF_ERROR(memory_.Ensure(BytesUnder(config, schema)));
-  const bool renamed = !learner_ || schema.names != columns_.schema().names;
-  if (!learner_) {
-    learner_.emplace(ToLearnerOptions(config));
+  RETURN_IF_ERROR(memory_.Ensure(BytesUnder(parts_, config, schema)));
+  const bool renamed =
+      !parts_.learner || schema.names != parts_.columns.schema().names;
+  if (!parts_.learner) {
+    parts_.learner.emplace(ToLearnerOptions(config));
     const AlertOptions alerts = ToAlertOptions(config);
-    std::optional<WarmStart> warm_start = std::move(alerter_.warm_start());
-    alerter_ = config.two_pass_only() ? Alerter(alerts)
-                                      : Alerter(alerts, learner_->options());
-    alerter_.warm_start() = std::move(warm_start);
-  } else if (schema.width > config_.width()) {
-    ChangeColumns(ColumnChange::Widening(config_.width(), schema.width), pool);
+    std::optional<WarmStart> warm_start =
+        std::move(parts_.alerter.warm_start());
+    parts_.alerter = config.two_pass_only()
+                         ? Alerter(alerts)
+                         : Alerter(alerts, parts_.learner->options());
+    parts_.alerter.warm_start() = std::move(warm_start);
+  } else if (schema.width > parts_.config.width()) {
+    ChangeColumns(ColumnChange::Widening(parts_.config.width(), schema.width),
+                  pool);
   }
-  config_ = config;
-  columns_.Extend(std::move(schema));
+  parts_.config = config;
+  parts_.columns.Extend(std::move(schema));
   if (renamed) RefreshAlertOptions();
   return absl::OkStatus();
 }
 
 void StreamState::RefreshAlertOptions() {
-  alerter_.SetOptions(ToAlertOptions(config_, columns_.schema()));
-  BindWarmStart(columns_.schema(), alerter_);
+  parts_.alerter.SetOptions(
+      ToAlertOptions(parts_.config, parts_.columns.schema()));
+  BindWarmStart(parts_.columns.schema(), parts_.alerter);
 }
 
 absl::Status StreamState::Update(const v1::UpdateStreamRequest& request) {
-  ASSIGN_OR_RETURN(v1::StreamConfig config, Updated(config_, request));
+  ASSIGN_OR_RETURN(v1::StreamConfig config, Updated(parts_.config, request));
   RETURN_IF_ERROR(CheckConfig(config));
-  config_ = std::move(config);
+  parts_.config = std::move(config);
   RefreshAlertOptions();
-  alerter_.EndQuietenedIncident(
-      columns_.schema().column_names(),
+  parts_.alerter.EndQuietenedIncident(
+      parts_.columns.schema().column_names(),
       [this](const Incident& incident) { Announce(incident); });
   return absl::OkStatus();
 }
@@ -142,9 +116,9 @@ void StreamState::Announce(const Incident& incident) {
 }
 
 void StreamState::ChangeColumns(const ColumnChange& change, ThreadPool& pool) {
-  config_.set_width(change.width);
-  alerter_.ChangeColumns(change);
-  learner_->ChangeColumns(change, pool);
+  parts_.config.set_width(change.width);
+  parts_.alerter.ChangeColumns(change);
+  parts_.learner->ChangeColumns(change, pool);
 }
 
 absl::Status StreamState::Survey(const v1::SurveyRequest& request,
@@ -152,27 +126,28 @@ absl::Status StreamState::Survey(const v1::SurveyRequest& request,
                                  v1::SurveyResponse& response) {
   RETURN_IF_ERROR(decoder.columns().Note(request.rows()));
   if (!IsEmpty(request.rows())) {
-    ASSIGN_OR_RETURN(AdmittedRows admitted, Admit(config_, columns_.schema(),
-                                                  request.rows(), decoder));
+    ASSIGN_OR_RETURN(
+        AdmittedRows admitted,
+        Admit(parts_.config, parts_.columns.schema(), request.rows(), decoder));
     if (!admitted.options.takes_survey()) {
       return absl::FailedPreconditionError(
           "only column sampling and standardized row projection have a use for "
           "a survey");
     }
-    if (rows() > 0)
+    if (parts_.rows() > 0)
       return absl::FailedPreconditionError("a survey must come before ingest");
     RETURN_IF_ERROR(
         Adopt(admitted.config, admitted.schema, ThreadPool::Inline()));
     admitted.rows.ToRates(admitted.schema, decoder.rates());
-    learner_->Survey(admitted.rows.batch);
+    parts_.learner->Survey(admitted.rows.batch);
   }
-  response.set_surveyed_rows(surveyed_rows());
+  response.set_surveyed_rows(parts_.surveyed_rows());
   return absl::OkStatus();
 }
 
 // Other rows could change the columns under samples that are acknowledged.
 absl::Status StreamState::CheckTakesRows() const {
-  if (!scrapes_) return absl::OkStatus();
+  if (!parts_.scrapes) return absl::OkStatus();
   return absl::FailedPreconditionError(
       "it assembles its rows from samples, and takes no others; use another "
       "stream");
@@ -185,18 +160,19 @@ absl::Status StreamState::Ingest(const v1::IngestRequest& request,
   RETURN_IF_ERROR(CheckTakesRows());
   RETURN_IF_ERROR(decoder.columns().Note(request.rows()));
   if (!request.validate_only()) {
-    ASSIGN_OR_RETURN(const bool repeat, producers_.IsRepeat(request));
+    ASSIGN_OR_RETURN(const bool repeat, parts_.producers.IsRepeat(request));
     response.set_duplicate(repeat);
     RETURN_IF_ERROR(
-        memory_.Ensure(RequiredBytes() + producers_.BytesToAdd(request)));
+        memory_.Ensure(RequiredBytes() + parts_.producers.BytesToAdd(request)));
   }
   if (!response.duplicate()) {
     if (!IsEmpty(request.rows()))
       RETURN_IF_ERROR(Learn(request, decoder, work, response));
-    if (!request.validate_only()) producers_.Record(request, work.unix_seconds);
+    if (!request.validate_only())
+      parts_.producers.Record(request, work.unix_seconds);
   }
   response.set_sequence(request.sequence());
-  response.set_stream_rows(rows());
+  response.set_stream_rows(parts_.rows());
   return absl::OkStatus();
 }
 
@@ -204,11 +180,12 @@ absl::Status StreamState::Learn(const v1::IngestRequest& request,
                                 RowsDecoder& decoder, const WorkContext& work,
                                 v1::IngestResponse& response,
                                 std::span<const int64_t> read_nanos) {
-  ASSIGN_OR_RETURN(AdmittedRows admitted,
-                   Admit(config_, columns_.schema(), request.rows(), decoder));
+  ASSIGN_OR_RETURN(
+      AdmittedRows admitted,
+      Admit(parts_.config, parts_.columns.schema(), request.rows(), decoder));
   if (request.return_scores() && admitted.config.two_pass_only())
     return NoOnlineScores(admitted.options);
-  if (admitted.options.samples_columns() && surveyed_rows() == 0) {
+  if (admitted.options.samples_columns() && parts_.surveyed_rows() == 0) {
     return absl::FailedPreconditionError(
         "column sampling must see the rows once to draw its columns; survey "
         "the stream first");
@@ -219,18 +196,19 @@ absl::Status StreamState::Learn(const v1::IngestRequest& request,
 
   RETURN_IF_ERROR(Adopt(admitted.config, admitted.schema, work.pool));
   checked.read_nanos = read_nanos;
-  columns_.ToRates(checked);
-  provenance_.Record(checked, work.unix_seconds);
-  if (config_.two_pass_only()) return learner_->Learn(checked.batch, work);
+  parts_.columns.ToRates(checked);
+  parts_.provenance.Record(checked, work.unix_seconds);
+  if (parts_.config.two_pass_only())
+    return parts_.learner->Learn(checked.batch, work);
   const auto announce = [this](const Incident& incident) {
     Announce(incident);
   };
-  ASSIGN_OR_RETURN(
-      const std::vector<Verdict> verdicts,
-      alerter_.JudgeAndLearn({checked.batch, checked.unix_nanos,
-                              checked.missing, admitted.schema.column_names()},
-                             *learner_, work, announce));
-  const EvidenceList evidence = alerter_.TakeChangedEvidence();
+  ASSIGN_OR_RETURN(const std::vector<Verdict> verdicts,
+                   parts_.alerter.JudgeAndLearn(
+                       {checked.batch, checked.unix_nanos, checked.missing,
+                        admitted.schema.column_names()},
+                       *parts_.learner, work, announce));
+  const EvidenceList evidence = parts_.alerter.TakeChangedEvidence();
   if (!request.return_scores()) return absl::OkStatus();
   for (const Verdict& verdict : verdicts)
     DescribeVerdict(verdict, admitted.schema, *response.add_scores());
@@ -248,7 +226,7 @@ absl::Status StreamState::WriteSamples(const SampleBatch& samples,
   if (samples != SampleBatch())
     RETURN_IF_ERROR(AddSamples(samples, rules.max_series(), work.unix_seconds,
                                counts, series));
-  if (!scrapes_) return absl::OkStatus();
+  if (!parts_.scrapes) return absl::OkStatus();
   const bool completes = samples.complete_through_unix_nanos.has_value() &&
                          !IsAllFromOtherReplica(samples, counts);
   // These samples have been acknowledged, so the budget may not refuse them
@@ -266,40 +244,46 @@ absl::Status StreamState::AddSamples(const SampleBatch& samples,
                                      v1::SampleCounts& counts,
                                      SeriesNumbers* series) {
   ScrapeAssembler first;
-  if (!scrapes_) {
-    ASSIGN_OR_RETURN(first,
-                     StartScrapes(config_, columns_.schema(), models_,
-                                  provenance_.latest_unix_nanos(), samples));
+  if (!parts_.scrapes) {
+    ASSIGN_OR_RETURN(
+        first,
+        StartScrapes(parts_.config, parts_.columns.schema(), parts_.models,
+                     parts_.provenance.latest_unix_nanos(), samples));
   }
-  const ScrapeAssembler& assembler = scrapes_ ? *scrapes_ : first;
-  SeriesPlaces places = assembler.Locate(samples);
+  const ScrapeAssembler& assembler = parts_.scrapes ? *parts_.scrapes : first;
+  SeriesPlaces places = assembler.series().Locate(samples);
   ASSIGN_OR_RETURN(const ScrapeAssembler::Size size,
                    assembler.Check(samples, places, max_series));
-  ASSIGN_OR_RETURN(const v1::StreamConfig config,
-                   CompleteConfigForSeries(config_, requested_, size.series));
-  RETURN_IF_ERROR(memory_.Ensure(BytesUnder(config, columns_.schema()) +
-                                 size.bytes - ScrapeSize().bytes));
+  ASSIGN_OR_RETURN(
+      const v1::StreamConfig config,
+      CompleteConfigForSeries(parts_.config, parts_.requested, size.series));
+  RETURN_IF_ERROR(
+      memory_.Ensure(BytesUnder(parts_, config, parts_.columns.schema()) +
+                     size.bytes - parts_.scrape_size().bytes));
   RETURN_IF_ERROR(backlog_.Ensure(size.backlog_bytes));
-  if (!scrapes_) scrapes_ = std::move(first);
-  if (series != nullptr) *series = NumbersOf(places, scrapes_->generation());
-  counts = scrapes_->Add(samples, std::move(places), max_series, unix_seconds);
+  if (!parts_.scrapes) parts_.scrapes = std::move(first);
+  if (series != nullptr)
+    *series = NumbersOf(places, parts_.scrapes->series().generation());
+  counts =
+      parts_.scrapes->Add(samples, std::move(places), max_series, unix_seconds);
   return absl::OkStatus();
 }
 
 absl::Status StreamState::FollowSeries(const v1::Rows& declared,
                                        ThreadPool& pool) {
   if (declared.column_names().empty()) return absl::OkStatus();
-  ASSIGN_OR_RETURN(
-      v1::StreamConfig config,
-      CompleteConfigForSeries(config_, requested_, declared.width()));
-  if (config_.sketch() == v1::SKETCH_KIND_EXACT &&
-      config.sketch() != config_.sketch()) {
-    config.set_width(config_.width());
-    config_ = config;
-    if (learner_) learner_->ReplaceExactSketch(ToLearnerOptions(config), pool);
+  ASSIGN_OR_RETURN(v1::StreamConfig config,
+                   CompleteConfigForSeries(parts_.config, parts_.requested,
+                                           declared.width()));
+  if (parts_.config.sketch() == v1::SKETCH_KIND_EXACT &&
+      config.sketch() != parts_.config.sketch()) {
+    config.set_width(parts_.config.width());
+    parts_.config = config;
+    if (parts_.learner)
+      parts_.learner->ReplaceExactSketch(ToLearnerOptions(config), pool);
   }
-  if (!learner_) return absl::OkStatus();
-  if (const auto change = columns_.Follow(declared)) {
+  if (!parts_.learner) return absl::OkStatus();
+  if (const auto change = parts_.columns.Follow(declared)) {
     ChangeColumns(*change, pool);
     RefreshAlertOptions();
   }
@@ -310,7 +294,8 @@ absl::Status StreamState::LearnDueScrapes(const v1::GatheringRules& rules,
                                           int64_t complete_through,
                                           const WorkContext& work) {
   for (int count = 1; count > 0;) {
-    ScrapeAssembler::DueRows due = scrapes_->TakeDue(rules, complete_through);
+    ScrapeAssembler::DueRows due =
+        parts_.scrapes->TakeDue(rules, complete_through);
     count = due.rows.unix_nanos_size();
     v1::IngestRequest request;
     *request.mutable_rows() = std::move(due.rows);
@@ -321,21 +306,16 @@ absl::Status StreamState::LearnDueScrapes(const v1::GatheringRules& rules,
     if (status.ok() && count > 0)
       status = Learn(request, decoder, work, response, due.read_nanos);
     if (absl::IsCancelled(status)) return status;
-    if (status.ok() && count > 0) scrapes_->MarkColumnsKnown();
-    if (scrapes_->Retire(rules))
-      status.Update(FollowSeries(scrapes_->Columns(), work.pool));
+    if (status.ok() && count > 0) parts_.scrapes->MarkColumnsKnown();
+    if (parts_.scrapes->Retire(rules))
+      status.Update(
+          FollowSeries(parts_.scrapes->series().Columns(), work.pool));
     // Rows that cannot be learnt must not hold up those behind them.
     if (!status.ok())
       spdlog::warn("dropped {} scrapes: {}", count,
                    std::string(status.message()));
   }
   return absl::OkStatus();
-}
-
-uint64_t StreamState::RowsNeeded(const v1::StreamConfig& config) const {
-  return config.two_pass_only() || alerter_.warm_start()
-             ? 0
-             : alerter_.RowsNeeded(ToLearnerOptions(config), rows());
 }
 
 absl::Status StreamState::ScoreOnline(const v1::Rows& rows,
@@ -345,86 +325,92 @@ absl::Status StreamState::ScoreOnline(const v1::Rows& rows,
                                       RowScores& scores) {
   if (IsEmpty(rows)) return decoder.columns().Note(rows);
   // Before its first rows, the stream answers as it would if these settled it.
-  ASSIGN_OR_RETURN(const v1::StreamConfig config,
-                   CompleteConfig(config_, rows.width(), rows.has_sparse()));
+  ASSIGN_OR_RETURN(
+      const v1::StreamConfig config,
+      CompleteConfig(parts_.config, rows.width(), rows.has_sparse()));
   const LearnerOptions options = ToLearnerOptions(config);
   if (options.samples_columns()) return NoOnlineScores(options);
-  if (this->rows() >= FirstModelRows(options)) {
+  if (parts_.rows() >= FirstModelRows(options)) {
     RETURN_IF_ERROR(CurrentModel(0, work.pool)
                         .Score(rows, decoder, sequence, work, scores));
   } else {
-    const RowSchema schema = learner_ ? columns_.schema() : SchemaFor(config);
+    const RowSchema schema =
+        parts_.learner ? parts_.columns.schema() : SchemaFor(config);
     ASSIGN_OR_RETURN(const CheckedRows checked,
                      decoder.DecodeToRead(rows, schema));
     for (Index i = 0; i < checked.batch.rows(); ++i) {
       DescribeVerdict(
-          {.model_rows = this->rows(), .missing_values = checked.MissingIn(i)},
+          {.model_rows = parts_.rows(), .missing_values = checked.MissingIn(i)},
           schema, *scores.Add());
     }
   }
   // A warm start judges only the rows that are ingested.
-  const uint64_t needed =
-      config.two_pass_only() ? 0 : alerter_.RowsNeeded(options, this->rows());
+  const uint64_t needed = config.two_pass_only() ? 0
+                                                 : parts_.alerter.RowsNeeded(
+                                                       options, parts_.rows());
   for (v1::RowScore& score : scores) score.set_rows_needed(needed);
   return absl::OkStatus();
 }
 
 PublishedModel StreamState::CurrentModel(uint64_t version, ThreadPool& pool) {
-  return {learner_->Snapshot(pool), alerter_.Freeze(), version,
-          columns_.schema()};
+  return {parts_.learner->Snapshot(pool), parts_.alerter.Freeze(), version,
+          parts_.columns.schema()};
 }
 
 // The stream's reservation has room to make a model, but not to keep one more.
 absl::StatusOr<std::shared_ptr<const PublishedModel>> StreamState::Keep(
     PublishedModel model) {
-  const RowSchema& schema = columns_.schema();
-  RETURN_IF_ERROR(
-      memory_.Ensure(RequiredBytes() - models_.Bytes(schema) +
-                     models_.BytesWith(model, config_.kept_models(), schema)));
+  const RowSchema& schema = parts_.columns.schema();
+  RETURN_IF_ERROR(memory_.Ensure(
+      RequiredBytes() - parts_.models.Bytes(schema) +
+      parts_.models.BytesWith(model, parts_.config.kept_models(), schema)));
   *events_.Add().mutable_model_frozen() = model.info();
-  models_.Add(std::move(model), config_.kept_models());
+  parts_.models.Add(std::move(model), parts_.config.kept_models());
   SettleMemory();
-  return models_.all().back();
+  return parts_.models.all().back();
 }
 
 absl::StatusOr<std::shared_ptr<const PublishedModel>> StreamState::Freeze(
     ThreadPool& pool) {
-  if (rows() == 0)
+  if (parts_.rows() == 0)
     return absl::FailedPreconditionError(
         "it has no rows to freeze; push some first");
-  return Keep(CurrentModel(models_.NextVersion(), pool));
+  return Keep(CurrentModel(parts_.models.NextVersion(), pool));
 }
 
 absl::StatusOr<std::shared_ptr<const PublishedModel>> StreamState::Calibrate(
     const PublishedModel& model, const Calibrator& calibrator) {
   ASSIGN_OR_RETURN(FrozenJudge judge,
                    calibrator.Finish(model.judge().options()));
-  return Keep(model.Recalibrated(std::move(judge), models_.NextVersion()));
+  return Keep(
+      model.Recalibrated(std::move(judge), parts_.models.NextVersion()));
 }
 
 absl::Status StreamState::Merge(StreamState& source, ThreadPool& pool) {
   const absl::Cleanup settle = [this] { SettleMemory(); };
   RETURN_IF_ERROR(CheckTakesRows());
-  if (source.rows() == 0) return absl::OkStatus();
-  v1::StreamConfig config = config_;
-  if (!learner_) {
-    ASSIGN_OR_RETURN(config, CompleteConfigLike(config_, source.config_));
+  if (source.parts_.rows() == 0) return absl::OkStatus();
+  v1::StreamConfig config = parts_.config;
+  if (!parts_.learner) {
+    ASSIGN_OR_RETURN(config,
+                     CompleteConfigLike(parts_.config, source.parts_.config));
   }
-  RETURN_IF_ERROR(CheckMergeable(config, source.config_));
-  RETURN_IF_ERROR(CheckMergeable(columns_.schema(), source.columns_.schema()));
-  RETURN_IF_ERROR(provenance_.CheckDisjoint(source.provenance_));
-  RowSchema schema = source.columns_.schema();
-  if (columns_.schema().names != nullptr)
-    schema.names = columns_.schema().names;
+  RETURN_IF_ERROR(CheckMergeable(config, source.parts_.config));
   RETURN_IF_ERROR(
-      memory_.Ensure(BytesUnder(config, schema) + source.provenance_.bytes()));
+      CheckMergeable(parts_.columns.schema(), source.parts_.columns.schema()));
+  RETURN_IF_ERROR(parts_.provenance.CheckDisjoint(source.parts_.provenance));
+  RowSchema schema = source.parts_.columns.schema();
+  if (parts_.columns.schema().names != nullptr)
+    schema.names = parts_.columns.schema().names;
+  RETURN_IF_ERROR(memory_.Ensure(BytesUnder(parts_, config, schema) +
+                                 source.parts_.provenance.bytes()));
   // A new learner accepts any merge, so a refusal leaves nothing half begun.
-  if (!learner_) RETURN_IF_ERROR(Adopt(config, schema, pool));
-  RETURN_IF_ERROR(learner_->Merge(*source.learner_, pool));
-  columns_.Extend(std::move(schema));
+  if (!parts_.learner) RETURN_IF_ERROR(Adopt(config, schema, pool));
+  RETURN_IF_ERROR(parts_.learner->Merge(*source.parts_.learner, pool));
+  parts_.columns.Extend(std::move(schema));
   RefreshAlertOptions();
-  alerter_.Merge(source.alerter_);
-  provenance_.Merge(source.provenance_);
+  parts_.alerter.Merge(source.parts_.alerter);
+  parts_.provenance.Merge(source.parts_.provenance);
   return absl::OkStatus();
 }
 
@@ -447,84 +433,18 @@ void StreamState::EndRecovery() {
   events_ = {};
 }
 
-StreamView StreamState::View() const {
-  StreamView view{.schema = columns_.schema(),
-                  .incidents = alerter_.incidents().Recent(),
-                  .evidence = alerter_.evidence().Recent(),
-                  .scores = alerter_.history(),
-                  .recent_rows = alerter_.evidence().recent_rows(),
-                  .scales = alerter_.scales(),
-                  .muted = alerter_.options().muted,
-                  .models = models_.all(),
-                  .created_by_samples_as = provenance_.created_by_samples_as()};
-  v1::Stream& summary = view.summary;
-  *summary.mutable_config() = config_;
-  summary.set_rows(rows());
-  summary.set_surveyed_rows(surveyed_rows());
-  provenance_.Describe(summary);
-  if (scrapes_) {
-    view.oldest_scrape = scrapes_->front();
-    view.last_sample_unix_seconds = scrapes_->accepted_unix_seconds();
-    if (view.oldest_scrape)
-      summary.set_waiting_rows(view.oldest_scrape->waiting_rows);
-  }
-  // Before its first rows, it answers for one column: a sparse one needs the
-  // fewest rows, and a dense one has the most use for a survey.
-  const auto config_for = [&](bool sparse) -> absl::StatusOr<v1::StreamConfig> {
-    return learner_ ? config_ : CompleteConfig(config_, 1, sparse);
-  };
-  if (const auto config = config_for(/*sparse=*/true); config.ok())
-    summary.set_rows_needed(RowsNeeded(*config));
-  if (rows() == 0) {
-    const auto config = config_for(/*sparse=*/false);
-    summary.set_takes_survey(config.ok() &&
-                             ToLearnerOptions(*config).takes_survey());
-  }
-  if (const auto threshold = alerter_.threshold())
-    summary.set_threshold(*threshold);
-  if (const auto& warm_start = alerter_.warm_start())
-    summary.set_siblings(warm_start->siblings().count);
-  if (!learner_) return view;
-  summary.set_muted_columns(alerter_.options().muted.size());
-  summary.set_online_rank(learner_->rank());
-  summary.mutable_online_spectrum()->Add(learner_->shares().begin(),
-                                         learner_->shares().end());
-  summary.set_state_bytes(learner_->bytes() + alerter_.bytes());
-  return view;
-}
-
 uint64_t StreamState::CheckpointBytes() const {
-  const uint64_t senders = SenderBytes() + backlog_.bytes();
-  if (!learner_) return kEmptyStreamBytes + senders;
-  return learner_->bytes() - SpareBytes() + alerter_.bytes() + kRecordsBytes +
-         columns_.schema().bytes() + senders;
+  return SavedBytes(parts_) + backlog_.bytes();
 }
 
 CheckpointData StreamState::MakeCheckpoint(bool borrows) const {
-  CheckpointData checkpoint;
-  v1::StateHeader& header = checkpoint.state.header;
-  *header.mutable_config() = config_;
-  *header.mutable_requested_config() = requested_;
-  header.set_started(learner_.has_value());
-  provenance_.Save(header);
-  producers_.Save(header);
-  if (scrapes_) scrapes_->Save(*header.mutable_gathering());
-  SaveWarmStart(alerter_, checkpoint.state);
-  if (!learner_) return checkpoint;
-  const StateWriter writer(checkpoint.state.arrays,
-                           borrows ? &checkpoint.state.views : nullptr);
-  columns_.Save(header, writer);
-  learner_->Save(writer);
-  alerter_.Save(writer.Section(kAlertSection));
-  SaveAlertRecords(alerter_, header);
-  models_.Save(columns_.schema(), checkpoint);
-  return checkpoint;
+  return SaveParts(parts_, borrows);
 }
 
 absl::StatusOr<SavedStream> StreamState::Save() const {
   Reservation memory(memory_.budget());
-  RETURN_IF_ERROR(
-      memory.Ensure(CheckpointBytes() + models_.Bytes(columns_.schema())));
+  RETURN_IF_ERROR(memory.Ensure(CheckpointBytes() +
+                                parts_.models.Bytes(parts_.columns.schema())));
   CheckpointData checkpoint = MakeCheckpoint(/*borrows=*/false);
   for (const auto& [version, save] : checkpoint.models)
     save(StateWriter(checkpoint.state.arrays));
@@ -535,32 +455,18 @@ absl::StatusOr<SavedStream> StreamState::Save() const {
 absl::StatusOr<std::unique_ptr<StreamState>> StreamState::Restore(
     SavedStream saved, uint64_t origin, Reservation memory) {
   const v1::StateHeader& header = saved.header;
-  if (const absl::Status usable = CheckConfig(header.config()); !usable.ok())
-    return DamagedState(std::string(usable.message()));
-  if (static_cast<uint64_t>(header.producers_size()) > kMaxProducers)
-    return DamagedState("it has too many producers");
+  RETURN_IF_ERROR(CheckHeader(header));
   ASSIGN_OR_RETURN(auto state,
                    Create(header.config(), origin, std::move(memory)));
+  StreamParts& parts = state->parts_;
   if (header.has_requested_config())
-    state->requested_ = header.requested_config();
-  if (header.created_by_samples_as().size() > kMaxNameBytes ||
-      !CheckConfig(state->requested_).ok())
-    return DamagedState("it cannot have been created so");
-  if (header.has_gathering()) {
-    v1::StreamConfig created = header.config();
-    if (header.started()) created.clear_width();
-    if (!CheckTakesSamples(created).ok() ||
-        (header.started() && header.column_names().empty()))
-      return DamagedState("it has samples, but its settings rule them out");
-    RETURN_IF_ERROR(state->scrapes_.emplace().Load(header.gathering()));
-    RETURN_IF_ERROR(state->backlog_.Ensure(state->ScrapeSize().backlog_bytes));
-  }
-  state->producers_.Load(header);
-  RETURN_IF_ERROR(LoadWarmStart(saved, state->alerter_));
+    parts.requested = header.requested_config();
+  RETURN_IF_ERROR(LoadSenders(saved, parts));
+  RETURN_IF_ERROR(state->backlog_.Ensure(parts.scrape_size().backlog_bytes));
   state->RefreshAlertOptions();
   RETURN_IF_ERROR(state->memory_.Ensure(
-      state->SenderBytes() + Provenance::BytesOf(header.origins_size())));
-  state->provenance_.Load(header);
+      SenderBytes(parts) + Provenance::BytesOf(header.origins_size())));
+  parts.provenance.Load(header);
   if (header.started()) RETURN_IF_ERROR(state->LoadStarted(saved));
   RETURN_IF_ERROR(state->memory_.Ensure(state->RequiredBytes()));
   return state;
@@ -574,13 +480,7 @@ absl::Status StreamState::LoadStarted(SavedStream& saved) {
                    LoadSchema(header.column_names(), header.counter_columns(),
                               SchemaFor(*config)));
   RETURN_IF_ERROR(Adopt(*config, schema, ThreadPool::Inline()));
-  const StateReader reader(saved.arrays);
-  RETURN_IF_ERROR(learner_->Load(reader));
-  RETURN_IF_ERROR(alerter_.Load(reader.Section(kAlertSection), schema.width));
-  RETURN_IF_ERROR(LoadAlertRecords(header, alerter_));
-  RETURN_IF_ERROR(columns_.Load(reader));
-  return models_.Load(saved, learner_->learner(), schema,
-                      ToAlertOptions(requested_), config_.kept_models());
+  return LoadLearnt(saved, parts_);
 }
 
 }  // namespace sketchd::server

@@ -3,18 +3,11 @@
 
 #include <cstdint>
 #include <memory>
-#include <optional>
 #include <utility>
 
 #include "absl/status/statusor.h"
-#include "server/alert/alerter.h"
 #include "server/journal/journal.h"
-#include "server/learn/online_learner.h"
-#include "server/schema/stream_columns.h"
-#include "server/scrape/scrape_assembler.h"
-#include "server/stream/frozen_models.h"
-#include "server/stream/producers.h"
-#include "server/stream/provenance.h"
+#include "server/stream/stream_parts.h"
 #include "server/stream/stream_view.h"
 #include "server/stream/subscription.h"
 
@@ -62,7 +55,7 @@ class StreamState final : public Checkpointable {
   // These two are for a state that has just been created.
   absl::Status StartLike(Siblings siblings);
   void MarkCreatedBySamples(const std::string& name) {
-    provenance_.set_created_by_samples_as(name);
+    parts_.provenance.set_created_by_samples_as(name);
   }
 
   // Repeats a logged change. Its memory was granted when it was first made, so
@@ -77,39 +70,22 @@ class StreamState final : public Checkpointable {
   // What watchers should hear of the changes since the last call.
   EventBatch TakeEvents() { return std::exchange(events_, {}); }
 
-  StreamView View() const;
+  StreamView View() const { return StreamView::Of(parts_); }
 
   // A whole copy, with its memory reserved.
   absl::StatusOr<SavedStream> Save() const;
 
   CheckpointData MakeCheckpoint(bool borrows) const override;
   uint64_t CheckpointBytes() const override;
-  uint64_t SpareBytes() const override {
-    return learner_ ? learner_->learner().spare_bytes() : 0;
-  }
+  uint64_t SpareBytes() const override { return parts_.spare_bytes(); }
 
  private:
   StreamState(v1::StreamConfig config, uint64_t origin, Reservation memory);
 
-  uint64_t rows() const { return learner_ ? learner_->rows() : 0; }
-  uint64_t surveyed_rows() const {
-    return learner_ ? learner_->learner().surveyed_rows() : 0;
-  }
-  // `config` is complete, here and below.
-  uint64_t RowsNeeded(const v1::StreamConfig& config) const;
-
-  // The memory that it needs with these settings and columns.
-  uint64_t BytesUnder(const v1::StreamConfig& config,
-                      const RowSchema& schema) const;
-  // The same as it stands, with room for the series of waiting scrapes.
   uint64_t RequiredBytes() const;
-  // For what it remembers of where its rows came from, and of its siblings.
-  uint64_t SenderBytes() const;
-  ScrapeAssembler::Size ScrapeSize() const {
-    return scrapes_ ? scrapes_->size() : ScrapeAssembler::Size();
-  }
   void SettleMemory();
 
+  // `config` is complete.
   absl::Status Adopt(const v1::StreamConfig& config, RowSchema schema,
                      ThreadPool& pool);
   void ChangeColumns(const ColumnChange& change, ThreadPool& pool);
@@ -130,15 +106,7 @@ class StreamState final : public Checkpointable {
       PublishedModel model);
   absl::Status LoadStarted(SavedStream& saved);
 
-  v1::StreamConfig config_;  // Complete once there is a learner.
-  v1::StreamConfig requested_;
-  StreamColumns columns_;
-  std::optional<OnlineLearner> learner_;  // From the first rows on.
-  Alerter alerter_{AlertOptions()};
-  FrozenModels models_;
-  Producers producers_;
-  Provenance provenance_;
-  std::optional<ScrapeAssembler> scrapes_;  // From the first samples on.
+  StreamParts parts_;
   EventBatch events_;
   Reservation memory_;
   // Memory for buffered scrapes; counted against the request budget.

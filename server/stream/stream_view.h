@@ -4,15 +4,15 @@
 #include <cstdint>
 #include <optional>
 
-#include "server/alert/alerter.h"
-#include "server/scrape/scrape_assembler.h"
-#include "server/stream/frozen_models.h"
+#include "server/stream/stream_parts.h"
 #include "sketchd/v1/service.pb.h"
 
 namespace sketchd::server {
 
 // What can be read of a stream without waiting for its work. Immutable.
 struct StreamView {
+  static StreamView Of(const StreamParts& parts);
+
   bool loaded() const { return summary.has_config(); }
 
   // Whether it has had rows, but none for ten minutes. An incident that it was
