@@ -59,6 +59,14 @@ class DenseRows {
             width_};
   }
 
+  // Some adjacent columns. Without rows, there may be no values to point into.
+  template <typename T>
+  Eigen::Map<const RowMajor<T>, 0, Eigen::OuterStride<>> Columns(
+      Index first, Index count) const {
+    return {As<T>().data() + (rows_ > 0 ? first : 0), rows_, count,
+            Eigen::OuterStride<>(width_)};
+  }
+
   template <typename T>
   std::span<const T> Row(Index i) const {
     return std::span<const T>(As<T>().data() + i * width_, width_);

@@ -59,11 +59,10 @@ Matrix DenseGram(const Directions& kept, const DenseRows& dense,
   Matrix gram =
       SumOverTiles(kept.width(), size, size, pool, [&](Tile tile, Matrix& sum) {
         const auto old = kept.As<T>().middleCols(tile.first, tile.size);
-        const auto all = dense.As<T>();
+        const auto fresh = dense.Columns<T>(tile.first, tile.size);
         if constexpr (std::is_same_v<T, C>) {
           if (metric.weights.empty() && unit == 1) {
-            AddTileGram<C>(old, all.middleCols(tile.first, tile.size),
-                           known.rows(), sum);
+            AddTileGram<C>(old, fresh, known.rows(), sum);
             return;
           }
         }
@@ -75,10 +74,8 @@ Matrix DenseGram(const Directions& kept, const DenseRows& dense,
             old.template cast<C>() * weights.asDiagonal();
         RowMajor<C> scaled_rows(dense.rows(), tile.size);
         for (Index i = 0; i < dense.rows(); ++i) {
-          scaled_rows.row(i) = all.row(i)
-                                   .segment(tile.first, tile.size)
-                                   .template cast<C>()
-                                   .cwiseProduct(weights.transpose());
+          scaled_rows.row(i) =
+              fresh.row(i).template cast<C>().cwiseProduct(weights.transpose());
         }
         AddTileGram<C>(scaled_old, scaled_rows, known.rows(), sum);
       });

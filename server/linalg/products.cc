@@ -87,7 +87,7 @@ class BlockMixer {
   void AddTo(Tile tile, Eigen::Ref<ColumnMajor<T>> out) const {
     if (block_.dense.rows() > 0) {
       AddProduct(Input(dense_mix_),
-                 Input(block_.dense.As<T>().middleCols(tile.first, tile.size)),
+                 Input(block_.dense.Columns<T>(tile.first, tile.size)),
                  Output(out));
     }
     if (block_.sparse.rows() == 0) return;
@@ -244,7 +244,7 @@ Vector ResidualEnergies(const Directions& directions, const DenseRows& rows,
         rows.width(), rows.rows(), 1, pool, [&](Tile tile, Matrix& sum) {
           // One column per row, as in `coordinates`.
           ColumnMajor<T> left =
-              rows.As<T>().middleCols(tile.first, tile.size).transpose();
+              rows.Columns<T>(tile.first, tile.size).transpose();
           left.noalias() -=
               top.middleCols(tile.first, tile.size).transpose() * weights;
           for (Index i = 0; i < left.cols(); ++i) {

@@ -106,7 +106,7 @@ class SignProjector final : public Projector {
           }
           const ColumnMajor<T> part =
               signs.topRows(spec_.size) *
-              rows.As<T>().middleCols(tile.first, tile.size).transpose();
+              rows.Columns<T>(tile.first, tile.size).transpose();
           sum += part.template cast<double>();
         });
   }
