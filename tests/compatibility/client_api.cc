@@ -122,6 +122,35 @@ void UseModels(const Client& client, const std::string& name, const Rows& rows,
   Is<Result<Scores>>(model.Score(rows));
 }
 
+void UseFleets(const Client& client, const std::string& name) {
+  Is<Result<v1::Stream>>(client.CreateStreamLike(name, name));
+  Is<Result<v1::Stream>>(
+      client.CreateStreamLike(name, name, {}, Lifetime::kEphemeral));
+  Is<Result<v1::Stream>>(
+      client.Import(name, client, name, Lifetime::kEphemeral));
+  Is<Result<v1::Stream>>(client.UpdateStream(v1::UpdateStreamRequest()));
+  Is<Result<v1::ListIncidentsResponse>>(
+      client.ListIncidents(v1::ListIncidentsRequest()));
+  Is<Result<v1::ComparePeersResponse>>(client.ComparePeers(name));
+  Is<Result<v1::ComparePeersResponse>>(client.ComparePeers(name, 1));
+  Is<Result<v1::NameSeriesResponse>>(
+      client.NameSeries(v1::NameSeriesRequest()));
+  Is<Result<bool>>(client.IsOnShard(name, 0));
+}
+
+void UseSeriesAndEvidence(const std::string& name, const ScoreSink& sink) {
+  const Client client(kDefaultAddress,
+                      {.tls = std::nullopt, .attach_causes = true});
+  v1::ModelInfo info;
+  Is<Writer>(client.OpenCalibrateSeries(name, info));
+  Is<Writer>(client.OpenCalibrateSeries(name, info, 1));
+  Is<Writer>(client.OpenScore(
+      name, sink, {.version = 1, .series = true, .evidence = true}));
+  Is<Writer>(client.OpenIngest(name, {.producer_id = "", .evidence = true}));
+  Is<Result<v1::Stream>>(
+      client.GetStream(name, {.recent_scores = true, .evidence = true}));
+}
+
 }  // namespace sketchd::released
 
 int main() {}

@@ -5,8 +5,10 @@ To record a release, from tests/:
 """
 
 import json
+import os
 import re
 import subprocess
+import sys
 import tempfile
 from collections import defaultdict
 from pathlib import Path
@@ -149,8 +151,16 @@ def _running_server() -> Iterator[Item]:
         yield from _http(server)
 
 
+def python(folder: Path) -> Iterator[Item]:
+    """Of the package in this folder."""
+    return ((subject, word) for subject, word in json.loads(subprocess.check_output(
+        [sys.executable, "-B", Path(__file__).with_name("python_api.py")],
+        env={**os.environ, "PYTHONPATH": str(folder)})))
+
+
 def offered() -> set[Item]:
-    return {*protos(ROOT / "proto"), *_flags("sketchd"), *_flags("sketchctl"), *_running_server()}
+    return {*protos(ROOT / "proto"), *_flags("sketchd"), *_flags("sketchctl"), *_running_server(),
+            *python(ROOT / "client/python")}
 
 
 def released() -> set[Item]:

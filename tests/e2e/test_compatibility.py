@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from compatibility.interface import offered, protos, released
+from compatibility.interface import offered, protos, python, released
 from support.programs import BIN, ROOT
 
 
@@ -21,6 +21,16 @@ def test_a_changed_field_would_be_noticed(tmp_path, changed):
     rows.write_text(rows.read_text().replace("uint64 first_row = 7;", changed))
     assert {item for item in released() - set(protos(tmp_path)) if item[0] == "message Rows"} \
         == {("message Rows", "7:first_row:uint64")}
+
+
+@pytest.mark.parametrize("changed", ["name_prefix: str = ''", "prefix: str", "*, prefix: str = ''"])
+def test_a_changed_python_argument_would_be_noticed(tmp_path, changed):
+    shutil.copytree(ROOT / "client/python/sketchd", tmp_path / "sketchd")
+    client = tmp_path / "sketchd/_client.py"
+    client.write_text(client.read_text().replace('def list(self, prefix: str = ""',
+                                                 f"def list(self, {changed}"))
+    assert {item for item in released() - set(python(tmp_path)) if item[0].startswith("python")} \
+        == {("python Client.list", "prefix:1:optional")}
 
 
 def test_the_released_example_runs(server):
