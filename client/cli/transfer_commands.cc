@@ -30,6 +30,12 @@ absl::StatusOr<v1::Stream> MergeAll(const Client& client,
   absl::StatusOr<v1::Stream> merged;
   for (const std::string& source : arguments.sources) {
     merged = client.Merge(target, other, source);
+    if (!merged.ok() && access(source.c_str(), F_OK) == 0 &&
+        !other.GetStream(source).ok()) {
+      return refusal(
+          source, {merged.status().code(),
+                   "it is a file, not a stream; give an export with --file"});
+    }
     if (!merged.ok()) return refusal(source, merged.status());
   }
   for (const std::string& path : arguments.source_files) {

@@ -334,8 +334,8 @@ absl::StatusOr<std::shared_ptr<const PublishedModel>> Stream::FindModel(
   if (models.empty()) {
     RETURN_IF_ERROR(status());
     return absl::FailedPreconditionError(
-        "it has no frozen model yet; freeze it first, or score by the online "
-        "definition");
+        "it has no frozen model yet; freeze it first, or ask for online "
+        "scores");
   }
   if (version == 0) return models.back();
   for (const auto& model : models) {

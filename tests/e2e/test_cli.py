@@ -224,6 +224,7 @@ def test_export_import_and_merge_across_servers(server, table, tmp_path):
         assert [(each["name"], each["rows"]) for each in
                 json.loads(other.ctl("list", "--json").stdout)] == [("bottom", 80), ("top", 40)]
         server.ctl("create", "all")
+        assert "give an export with --file" in server.ctl("merge", "all", saved, status=1).stderr
         server.ctl("merge", "all", "bottom", "--from", other.address, "--file", saved)
     server.ctl("freeze", "all")
     both = np.vstack([ROWS[:40], 3 * ROWS[40:] + 5])
