@@ -7,9 +7,9 @@ import pytest
 
 from support.browser import chromium
 from support.hosts import COLUMNS, LATENCY, host, start
-from support.programs import Server, wait_until
+from support.programs import ROOT, Server, wait_until
 from support.remote_write import fetch, labels, write
-from support.rpc import stub_for
+from support.rpc import api, stub_for
 
 HOSTILE = """"'><img src=x onerror=document.title='owned'>"""
 TOKEN = "0123456789abcdef"
@@ -169,3 +169,29 @@ def test_it_asks_for_a_token(browser, tmp_path):
         for token, words in ("wrong", "does not know that token"), (TOKEN, "No streams"):
             browser.find_element("id", "token").send_keys(token + "\n")
             sees(browser, words)
+
+
+def test_incidents_are_worded_as_sketchctl_words_them(browser, table):
+    rows = np.random.default_rng(0).normal(size=(2000, 40))
+    rows[1500:1504, 0] += 15
+    rows[1502:1504, 1] += 200
+    rows[1700:1704, 2] += 200
+    rows[1703:1706, 3] += 30
+    rows[1900] += 9
+    with Server(http=True) as server:
+        server.ctl("create", "s")
+        server.ctl("push", "s", table(rows, header=",".join(f"m{j}" for j in range(40))))
+        browser.get(f"http://{server.http}/")
+        sentences = browser.execute_script("return arguments[0].map(problemText)",
+                                           server.info("s")["recent_incidents"])
+        printed = server.ctl("info", "s").stdout
+    assert all(f": {sentence}; peak score" in printed for sentence in sentences)
+    for phrase in "is spread over", "moved first", "later also":
+        assert phrase in " ".join(sentences)
+
+    header = (ROOT / "client/common/incident_words.h").read_text()
+    kinds = dict(re.findall(r'(KIND_\w+):\s+return "(.*)"', header))
+    assert set(kinds) == set(api.TopColumn.Kind.keys()) - {"KIND_UNSPECIFIED"}
+    for kind, words in kinds.items():
+        spelt = kind.removeprefix("KIND_").lower().replace("_", "-")
+        assert browser.execute_script("return kindText({kind: arguments[0]})", spelt) == words
