@@ -39,7 +39,9 @@ endif()
 if(SKETCHD_SANITIZE)
   add_compile_options(-fsanitize=${SKETCHD_SANITIZE} -fno-sanitize-recover=all
                       -fno-omit-frame-pointer -O1 -g1)
-  add_link_options(-fsanitize=${SKETCHD_SANITIZE})
+  # The checks' tables hold a great many pointers, which a position-independent program
+  # relocates each time it starts.
+  add_link_options(-fsanitize=${SKETCHD_SANITIZE} -no-pie)
 endif()
 include_directories(${PROJECT_SOURCE_DIR})
 

@@ -23,7 +23,8 @@ constexpr Index PaddedWidth(Index width) {
 // A ColumnTable as a loop over its columns captures it.
 template <typename T>
 struct ColumnView {
-  T* operator[](Index field) const {
+  // With sanitizers, Clang would make a call of it for every value.
+  [[gnu::always_inline]] T* operator[](Index field) const {
     return values + field * PaddedWidth(width);
   }
 

@@ -168,6 +168,8 @@ TEST_F(SharedStreams, ASlowWatcherLosesTheOldestEventsAndHoldsUpNothing) {
   const auto stream = registry_.Create("s", Config("rank: 2"))->stream;
   const auto watcher = std::make_shared<Subscription>();
   stream->Watch(watcher);
+  // It is frozen hundreds of times, so it is narrow.
+  *batch_.mutable_rows() = Encode(rows_.leftCols(8));
   ASSERT_OK(IngestInto(*stream));
   RunTogether(2, [&](int /*thread*/) {
     for (size_t i = 0; i < Subscription::kCapacity; ++i)

@@ -68,13 +68,19 @@ def is_listening(address: str) -> bool:
 
 
 def wait_until(condition: Callable[[], T], seconds: float = 60) -> T:
-    """Returns the first result that is true."""
+    """Returns the first result that is true.
+
+    A costly condition, such as one that runs a program, is tried less often, so that it leaves the
+    processor to what it is waiting for.
+    """
     deadline = time.monotonic() + seconds
-    while not (result := condition()):
+    while True:
+        began = time.monotonic()
+        if result := condition():
+            return result
         if time.monotonic() > deadline:
             raise AssertionError(f"not true within {seconds} s")
-        time.sleep(0.02)
-    return result
+        time.sleep(min(0.02 + 2 * (time.monotonic() - began), 0.5))
 
 
 @contextlib.contextmanager

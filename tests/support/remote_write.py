@@ -87,9 +87,17 @@ def outcomes(server: Server, protocol: str = "remote_write") -> dict[str, float]
             if name.startswith(f"sketchd_{protocol}_samples_total") and count > 0}
 
 
+def _count(server: Server, name: str, key: str) -> int:
+    """Cheaper to ask again and again than sketchctl is."""
+    answer = fetch(server.http, "/sketchd.v1.SketchService/GetStream",
+                   json.dumps({"name": name}).encode(), {"Content-Type": "application/json"})
+    assert answer.code == 200, answer.text
+    return int(json.loads(answer.text).get(key, 0))
+
+
 def learnt(server: Server, rows: int, name: str = "node/a") -> Any:
     """Waits for a stream to have just so many rows, and describes it."""
-    wait_until(lambda: bool(server.info(name)["rows"] >= rows))
+    wait_until(lambda: _count(server, name, "rows") >= rows)
     stream = server.info(name)
     assert (stream["rows"], stream["waiting_rows"]) == (rows, 0)
     return stream
@@ -97,7 +105,7 @@ def learnt(server: Server, rows: int, name: str = "node/a") -> Any:
 
 def settled(server: Server, name: str = "node/a") -> Any:
     """Waits for a stream to learn all its samples, and describes it."""
-    wait_until(lambda: not server.info(name)["waiting_rows"])
+    wait_until(lambda: not _count(server, name, "waitingRows"))
     return server.info(name)
 
 
