@@ -2,6 +2,7 @@
 
 import http.client
 import json
+import os
 import ssl
 import struct
 from typing import Any, Iterable, Mapping, NamedTuple, Optional, Union
@@ -88,9 +89,12 @@ def outcomes(server: Server, protocol: str = "remote_write") -> dict[str, float]
 
 
 def _count(server: Server, name: str, key: str) -> int:
-    """Cheaper to ask again and again than sketchctl is."""
+    """Cheaper to ask again and again than sketchctl is, whose token it uses."""
+    headers = {"Content-Type": "application/json"}
+    if token := os.environ.get("SKETCHCTL_TOKEN"):
+        headers["Authorization"] = f"Bearer {token}"
     answer = fetch(server.http, "/sketchd.v1.SketchService/GetStream",
-                   json.dumps({"name": name}).encode(), {"Content-Type": "application/json"})
+                   json.dumps({"name": name}).encode(), headers)
     assert answer.code == 200, answer.text
     return int(json.loads(answer.text).get(key, 0))
 
