@@ -37,7 +37,8 @@ sketchd_test(stream_test LIBRARIES sketchd_test_support SOURCES
   server/schema/columns_test.cc server/stream/parts_test.cc server/stream/refusals_test.cc
   LABELS server tests/server)
 target_compile_options(stream_test PRIVATE -fopenmp-simd)
-sketchd_test(store_test LIBRARIES sketchd_test_support SOURCES server/store/damage_test.cc
+sketchd_test(store_test LIBRARIES sketchd_test_support
+             SOURCES server/store/damage_test.cc server/store/tables_test.cc
              LABELS server/journal server/store server/stream tests/server/store)
 sketchd_test(concurrency_test LIBRARIES sketchd_test_support SOURCES server/concurrency_test.cc
              LABELS server tests/server)

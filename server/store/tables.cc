@@ -13,6 +13,8 @@ namespace {
 
 constexpr int64_t kApplicationId = 0x736B6364;  // "skcd"
 
+constexpr char kCacheSize[] = "cache_size = -16384";  // In KiB.
+
 constexpr char kSchema[] = R"sql(
   CREATE TABLE progress (commits INTEGER);
   INSERT INTO progress VALUES (0);
@@ -57,8 +59,8 @@ absl::StatusOr<std::unique_ptr<Tables>> Tables::Open(
   RETURN_IF_ERROR(tables->ReadHeader());
   for (const char* setting :
        {"synchronous = FULL", "secure_delete = OFF", "cell_size_check = ON",
-        "temp_store = MEMORY", "cache_size = -16384",
-        "wal_autocheckpoint = 8192", "journal_size_limit = 167772160"}) {
+        "temp_store = MEMORY", kCacheSize, "wal_autocheckpoint = 8192",
+        "journal_size_limit = 167772160"}) {
     RETURN_IF_ERROR(tables->database_->Run(absl::StrCat("PRAGMA ", setting)));
   }
   return tables;
@@ -88,8 +90,10 @@ absl::Status Tables::ReadHeader() {
 }
 
 absl::Status Tables::SetUp() {
+  // SQLite has turned the cache's size into a count of its default pages.
   for (const char* setting :
-       {"page_size = 16384", "auto_vacuum = INCREMENTAL", "journal_mode = WAL"})
+       {"page_size = 16384", kCacheSize, "auto_vacuum = INCREMENTAL",
+        "journal_mode = WAL"})
     RETURN_IF_ERROR(database_->Run(absl::StrCat("PRAGMA ", setting)));
   return Commit([this] {
     RETURN_IF_ERROR(database_->Run(
