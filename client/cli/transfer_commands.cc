@@ -13,6 +13,12 @@
 namespace sketchd::cli {
 namespace {
 
+bool IsFileInstead(const Client& client, const std::string& stream) {
+  if (access(stream.c_str(), F_OK) != 0) return false;
+  const absl::Status found = client.GetStream(stream).status();
+  return absl::IsNotFound(found) || absl::IsInvalidArgument(found);
+}
+
 // Merges every source into the stream `target`, and returns what that becomes.
 absl::StatusOr<v1::Stream> MergeAll(const Client& client,
                                     const Arguments& arguments,
@@ -30,8 +36,7 @@ absl::StatusOr<v1::Stream> MergeAll(const Client& client,
   absl::StatusOr<v1::Stream> merged;
   for (const std::string& source : arguments.sources) {
     merged = client.Merge(target, other, source);
-    if (!merged.ok() && access(source.c_str(), F_OK) == 0 &&
-        !other.GetStream(source).ok()) {
+    if (!merged.ok() && IsFileInstead(other, source)) {
       return refusal(
           source, {merged.status().code(),
                    "it is a file, not a stream; give an export with --file"});

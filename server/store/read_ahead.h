@@ -8,7 +8,7 @@ namespace sketchd::server {
 
 // Has the system read a file into its cache, in order and in the background.
 // That is several times quicker than SQLite's reading of one page at a time. It
-// is only advice, so nothing can fail.
+// is only advice, so errors in reading are ignored.
 //
 // It must outlive SQLite's use of the file: closing any descriptor of a file
 // drops the locks that the process has on it.
