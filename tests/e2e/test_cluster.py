@@ -120,21 +120,22 @@ def test_a_call_without_the_header_is_refused(three):
 def test_any_shard_takes_remote_write_for_all_and_moves_lose_no_scrape(three):
     hosts = [f"h{i}" for i in range(12)]
 
-    def scrape(shard, step, metric):
+    def scrape(shard, step, series):
         return write(three.shards[shard], [(labels(metric, host), [(1000 * step, step)])
-                                           for host in hosts]).code
-    assert [scrape(0, 1, "x"), scrape(1, 1, "y")] == [204, 204]
+                                           for host in hosts for metric in series]).code
+    # A row waits only for series that it knows, so the first comes whole.
+    assert [scrape(2, 1, "xy"), scrape(0, 2, "x"), scrape(1, 2, "y")] == [204] * 3
     for number, shard in enumerate(three.shards):
         assert set(listed(shard)) \
             == {f"node/{host}" for host in hosts if home(f"node/{host}") == number}
 
-    assert scrape(2, 2, "x") == 204
+    assert scrape(2, 3, "x") == 204
     sketchctl(*three.move(0, 1, "--slots", "0-85"))
-    assert scrape(0, 2, "y") == 503 and not listed(three.shards[0])
+    assert scrape(0, 3, "y") == 503 and not listed(three.shards[0])
     three.reload()
-    wait_until(lambda: scrape(0, 2, "y") == 204)
+    wait_until(lambda: scrape(0, 3, "y") == 204)
     wait_until(lambda: [(each["rows"], each["missing_values"]) for each in listed(three).values()]
-               == [(2, 0)] * 12)
+               == [(3, 0)] * 12)
 
 
 def test_with_a_queue_for_each_shard_a_move_loses_no_scrape(three):

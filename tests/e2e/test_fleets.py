@@ -20,11 +20,15 @@ def server():
         yield running
 
 
-def scrapes(server, steps, columns, start=START, host="a", **more):
-    """Noise, which differs for each first step and start."""
+def noise(steps, columns, start=START, host="a", **more):
+    """It differs for each first step and start."""
     values = np.random.default_rng([start, steps[0]]).normal(size=(len(columns), len(steps)))
-    return write(server, [(labels(name, host, **more), zip((start + STEP * i for i in steps), row))
-                          for name, row in zip(columns, values)])
+    return [(labels(name, host, **more), zip((start + STEP * i for i in steps), row))
+            for name, row in zip(columns, values)]
+
+
+def scrapes(server, *what, **more):
+    return write(server, noise(*what, **more))
 
 
 def wide(count):
@@ -79,13 +83,13 @@ def test_a_full_stream_takes_its_series_again_after_a_label_changes(renamed, mar
         if marked_stale:
             write(server, [(labels(name, pod="old"), [(START + STEP * 60, STALE)])
                            for name in columns[:renamed]])
-        codes = []
-        for step in range(60, 70):
-            scrapes(server, [step], columns[renamed:], pod="old")
-            codes.append(scrapes(server, [step], columns[:renamed], pod="new").code)
-        assert codes == [400] * 5 + [204] * 5
-        scrapes(server, range(70, 200), columns[renamed:], pod="old")
-        scrapes(server, range(70, 200), columns[:renamed], pod="new")
+
+        def send(steps):
+            """In one request, since a row does not wait for series that are new."""
+            return write(server, noise(steps, columns[renamed:], pod="old")
+                         + noise(steps, columns[:renamed], pod="new")).code
+        assert [send([step]) for step in range(60, 70)] == [400] * 5 + [204] * 5
+        assert send(range(70, 200)) == 204
         write(server, [(labels("m0", pod="new"), [(START + STEP * 200, 99)])])
         stream = settled(server)
         assert sorted(stream["column_names"]) \
@@ -201,13 +205,14 @@ def test_only_silent_streams_that_samples_created_expire_and_only_if_asked(serve
     assert [server.info(name)["created_by_samples"] for name in names(server)] \
         == [True, True, False, False]
     server.stop()
-    server.flags += ["--expire-after", "3s"]
+    server.flags += ["--expire-after", "5s"]
     server.start()
     steps = iter(range(1, 10_000))
     wait_until(lambda: scrapes(server, [next(steps)], "x", host="live")
                and "node/gone" not in names(server))
     assert names(server) == ["node/live", "node/ours", "node/saved"]
-    assert "node/gone has expired" in server.log() and set(outcomes(server)) == {"accepted"}
+    assert "node/gone has expired" in server.log() and server.log().count("has expired") == 1
+    assert set(outcomes(server)) == {"accepted"}
 
 
 def test_a_log_keeps_samples_with_their_series_as_these_change_places():

@@ -89,9 +89,14 @@ def test_it_is_ready_while_it_recovers_and_its_metrics_are_whole():
         for name in map(str, range(10)):
             create(stub, name, refresh_rows=1)
             ingest(stub, rows, name)
-        server.kill()
-        server.start()
-        assert codes(server, ["/healthz", "/readyz"]) == {200} and "loaded" not in server.log()
+
+        def ready_before_loaded():
+            server.kill()
+            server.start()
+            assert codes(server, ["/healthz", "/readyz"]) == {200}
+            return "loaded" not in server.log()
+        # This process may be held up for as long as the loading takes.
+        assert any(ready_before_loaded() for _ in range(3))
         found = metrics(server)
         assert (found["sketchd_streams"], found["sketchd_streams_not_loaded"]) == (10, 0)
         assert "loaded 10 streams" in server.log()

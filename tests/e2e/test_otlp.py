@@ -72,10 +72,11 @@ def test_resources_name_streams_and_attributes_name_columns(server, encoding):
                         "i": {"intValue": "-7"},
                         "l": {"arrayValue": {"values": [{"intValue": 1}, {"stringValue": "x"}]}}})
     export(server, request([gauge("m", attributes=typed)]), encoding)
-    for resource in [{"service.name": "cart", "service.namespace": "eu", "host.name": "h1"},
-                     {"k8s.pod.name": "p", "host.name": "h1", "k8s.container.name": "app"},
-                     {"k8s.pod.name": "p", "host.name": "h1", "k8s.container.name": "proxy"}]:
-        export(server, request([gauge("m")], resource), encoding)
+    resources = [{"service.name": "cart", "service.namespace": "eu", "host.name": "h1"},
+                 {"k8s.pod.name": "p", "host.name": "h1", "k8s.container.name": "app"},
+                 {"k8s.pod.name": "p", "host.name": "h1", "k8s.container.name": "proxy"}]
+    export(server, {"resourceMetrics": [request([gauge("m")], resource)["resourceMetrics"][0]
+                                        for resource in resources]}, encoding)
     assert names(server) == ["eu/cart/h1", "none/p", "shop/a"]
     assert learnt(server, 1, "shop/a")["column_names"] \
         == ['m{b="true",d="0.25",exported_job="backup",i="-7",l="[1,x]"}']

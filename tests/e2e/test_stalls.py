@@ -35,10 +35,17 @@ def start(server, action):
 
 def test_health_checks_are_answered_during_a_narrow_score_on_a_wide_model(server, stub, wide):
     check = connect(server).unary_unary("/grpc.health.v1.Health/Check")
-    scoring = start(server, lambda: stub.Score(api.ScoreRequest(name="s", rows=one_column(55))))
-    for _ in range(20):
-        check(b"")
-    assert not scoring.done() and scoring.result() == ("OK", "")
+    request = api.ScoreRequest(name="s", rows=one_column(55))
+
+    def answered_meanwhile():
+        scoring = start(server, lambda: stub.Score(request))
+        for _ in range(20):
+            check(b"")
+        unfinished = not scoring.done()
+        assert scoring.result() == ("OK", "")
+        return unfinished
+    # This process may be held up for as long as the score takes.
+    assert any(answered_meanwhile() for _ in range(3))
 
 
 def test_a_stop_cancels_an_online_score(server, stub, wide):

@@ -52,12 +52,21 @@ def scan(*words: object, stdin: bytes = b"") -> Scores:
     return Scores(sketchctl("scan", *words, stdin=stdin).stdout)
 
 
+_claims = contextlib.ExitStack()
+
+
 def free_port() -> int:
-    """A loopback port below those that the kernel hands out, so that it stays free."""
+    """A loopback port that stays free, even while its server restarts.
+
+    It is below those that the kernel hands out. A Unix socket that is named after it keeps other
+    tests from it until this process ends.
+    """
     for _ in range(1000):
+        port = random.SystemRandom().randrange(10000, 32000)
         with socket.socket() as probe, contextlib.suppress(OSError):
-            probe.bind(("127.0.0.1", random.SystemRandom().randrange(10000, 32000)))
-            return int(probe.getsockname()[1])
+            probe.bind(("127.0.0.1", port))
+            _claims.enter_context(socket.socket(socket.AF_UNIX)).bind(f"\0sketchd-test-port-{port}")
+            return port
     raise AssertionError("no port is free")
 
 
